@@ -1,0 +1,106 @@
+"""What the three commands share: their options, their output and how they fail."""
+
+import json
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from decimal import Decimal
+from typing import Annotated, Any, NoReturn
+
+import typer
+
+from dpos import __version__
+from dpos.errors import DposError
+
+JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+
+
+def new_app(summary: str, example: str) -> typer.Typer:
+    """A command with subcommands, --help and --version."""
+    app = typer.Typer(
+        help=summary,
+        epilog=examples(example),
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+
+    @app.callback()
+    def options(
+        version: Annotated[
+            bool,
+            typer.Option("--version", help="Print the version.", is_eager=True, callback=_version),
+        ] = False,
+    ) -> None:
+        pass
+
+    return app
+
+
+def examples(*commands: str) -> str:
+    """The end of a help page. (A paragraph that starts with a backspace is not wrapped.)"""
+    return "\b\nExample:\n" + "\n".join(f"  {command}" for command in commands)
+
+
+def run_app(app: typer.Typer) -> None:
+    """Run a command. What users can mend ends in one message, never a traceback."""
+    # gRPC's own log lines would repeat our errors in other words.
+    os.environ.setdefault("GRPC_VERBOSITY", "NONE")
+    # For the processes that we start: arrays are small, and BLAS threads make forking unsafe.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    warnings.formatwarning = lambda message, *_: f"warning: {message}\n"
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    # SIGTERM unwinds as Ctrl-C does, so that whatever we started is stopped.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        app()
+    except DposError as error:
+        _fail(str(error), error.exit_code)
+    except OSError as error:
+        _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), 1)
+
+
+def print_json(data: dict[str, Any]) -> None:
+    """Print the one JSON object of --json."""
+    print(to_json(data), flush=True)
+
+
+def to_json(data: dict[str, Any], indent: int | None = None) -> str:
+    """JSON in which amounts are numbers."""
+    return json.dumps(data, default=_number, allow_nan=False, indent=indent)
+
+
+def figure(number: Decimal | float) -> str:
+    """A number for people: whole above a million, else up to 7 significant digits."""
+    return f"{number:,.0f}" if abs(float(number)) >= 1e6 else f"{float(number):,.7g}"
+
+
+def columns(rows: Sequence[Sequence[str]]) -> str:
+    """A plain table: the first column to the left, the others to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join(
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
+        for row in rows
+    )
+
+
+def _number(exact: object) -> float:
+    if not isinstance(exact, Decimal):
+        raise TypeError(f"{type(exact).__name__} is not JSON data")
+    return float(exact)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"dpos-market {__version__}")
+        raise typer.Exit
+
+
+def _fail(message: str, exit_code: int) -> NoReturn:
+    print(f"error: {message}", file=sys.stderr)
+    sys.exit(exit_code)

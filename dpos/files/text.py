@@ -1,0 +1,60 @@
+"""The one place where a file's bytes become text."""
+
+import codecs
+import warnings
+from pathlib import Path
+
+from dpos.errors import InputError
+
+MIB = 2**20
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+
+def read_bytes(path: Path, limit: int = MIB) -> bytes:
+    """The file's bytes, if there are at most `limit` of them."""
+    try:
+        with path.open("rb") as file:
+            # A pipe has no size to look at, so the read is bounded too.
+            if path.stat().st_size <= limit and len(data := file.read(limit + 1)) <= limit:
+                return data
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it: {error.strerror}") from None
+    raise InputError(f"{path}: it is larger than the limit of {limit // MIB} MiB")
+
+
+def read_text(path: Path, limit: int) -> str:
+    """The file's text, with \\n at the end of each line."""
+    data = read_bytes(path, limit)
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError(f"{path}: it is a workbook or an archive; save it as text (CSV or TOML)")
+    text = _decode(path, data).lstrip("\ufeff").rstrip("\x1a")
+    if "\0" in text:
+        raise InputError(f"{path}: it is not text; save it as UTF-8")
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+
+def _decode(path: Path, data: bytes) -> str:
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    start = data[:400]
+    if encoding is None and start.count(0) > len(start) / 8:
+        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    try:
+        return data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+    problem = f"{path}, line {line}: this is not {(encoding or 'utf-8').upper()}"
+    # Text that is partly UTF-8 is damaged, not in a code page.
+    if encoding or not data.decode("utf-8", "ignore").isascii():
+        raise InputError(f"{problem}; save the whole file as UTF-8")
+    try:
+        text = data.decode("cp1252")
+    except UnicodeDecodeError:
+        raise InputError(f"{problem} or Windows-1252; save the file as UTF-8") from None
+    warnings.warn(f"{problem}, so the file was read as Windows-1252", stacklevel=1)
+    return text

@@ -1,0 +1,119 @@
+"""A TCP relay that passes every byte on unchanged, and counts it."""
+
+import selectors
+import socket
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+
+from dpos.address import Address, listen_on
+from dpos.meter.dissect import Dissector
+from dpos.meter.packets import PacketCounter
+from dpos.meter.tally import DOWN, UP, Tally
+
+_CONNECT_SECONDS = 5
+_LINGER_SECONDS = 1
+
+
+class Relay:
+    """Listens, joins each connection to `target`, and reports its tally when it closes."""
+
+    def __init__(
+        self, listen: Address, target: Address, report: Callable[[Address, Tally], None]
+    ) -> None:
+        self._listener = listen_on(listen)
+        self._listener.setblocking(False)
+        self.address = Address(*self._listener.getsockname()[:2])
+        self._target = target
+        self._report = report
+        self._packets = PacketCounter(self.address)
+        self._changed = threading.Condition()
+        self._clients: set[socket.socket] = set()
+        self._alarm, self._wake = socket.socketpair()
+        self._acceptor = threading.Thread(target=self._keep_accepting, daemon=True)
+        self._acceptor.start()
+
+    def settle(self) -> None:
+        """Wait until the connections of clients that have left are reported."""
+        with self._changed:
+            self._accept_waiting()
+            self._changed.wait_for(lambda: not self._clients, _CONNECT_SECONDS + _LINGER_SECONDS)
+
+    def close(self) -> None:
+        """Stop listening, then end and report the connections that are still open."""
+        self._wake.close()
+        self._acceptor.join()
+        with self._changed:
+            self._accept_waiting()
+            for client in self._clients:
+                _shut(client, socket.SHUT_RDWR)
+        self.settle()
+        for opened in (self._listener, self._alarm, self._packets):
+            opened.close()
+
+    def _keep_accepting(self) -> None:
+        with selectors.DefaultSelector() as selector:
+            selector.register(self._listener, selectors.EVENT_READ)
+            selector.register(self._alarm, selectors.EVENT_READ)
+            while all(ready.fileobj is self._listener for ready, _ in selector.select()):
+                with self._changed:
+                    self._accept_waiting()
+
+    def _accept_waiting(self) -> None:
+        with suppress(OSError):
+            while True:
+                client, peer = self._listener.accept()
+                client.setblocking(True)
+                self._clients.add(client)
+                joined = client, Address(*peer[:2])
+                threading.Thread(target=self._join, args=joined, daemon=True).start()
+
+    def _join(self, client: socket.socket, peer: Address) -> None:
+        dissector = Dissector()
+        try:
+            with client, socket.create_connection(self._target, _CONNECT_SECONDS) as server:
+                server.settimeout(None)
+                self._pass_both_ways(client, server, dissector)
+        except OSError:
+            # The client sees its connection close, as it would with no meter in between.
+            pass
+        finally:
+            tally = dissector.finish()
+            self._packets.add_to(tally, peer.port)
+            with self._changed:
+                self._clients.remove(client)
+                self._changed.notify_all()
+                self._report(peer, tally)
+
+    def _pass_both_ways(
+        self, client: socket.socket, server: socket.socket, dissector: Dissector
+    ) -> None:
+        in_order = threading.Lock()
+
+        def pump(direction: str, source: socket.socket, sink: socket.socket) -> None:
+            with suppress(OSError):
+                while data := source.recv(65536):
+                    # The request must be dissected before its answer is. If the sink has gone,
+                    # the source has still sent these bytes, so reading goes on.
+                    with in_order:
+                        dissector.feed(direction, data)
+                    with suppress(OSError):
+                        sink.sendall(data)
+                    self._packets.drain()
+            _shut(sink, socket.SHUT_WR)
+
+        for end in (client, server):
+            end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        answers = threading.Thread(target=pump, args=(DOWN, server, client), daemon=True)
+        answers.start()
+        pump(UP, client, server)
+        answers.join(_LINGER_SECONDS)
+        if answers.is_alive():
+            _shut(server, socket.SHUT_RDWR)
+            _shut(client, socket.SHUT_RDWR)
+            answers.join()
+
+
+def _shut(end: socket.socket, how: int) -> None:
+    with suppress(OSError):
+        end.shutdown(how)

@@ -1,0 +1,47 @@
+"""Measuring tenants one after another, each through relays in front of the MVNO's addresses."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from typing import Self
+
+from dpos.address import Address
+from dpos.meter.relay import Relay
+from dpos.meter.tally import Tally
+from dpos.transcript import Line
+
+
+class Meter:
+    """A loopback relay for each address."""
+
+    def __init__(self, addresses: Sequence[Address]) -> None:
+        self._closed: list[Tally] = []
+        self._relays: list[Relay] = []
+        self.routes: dict[str, str] = {}
+        """Where to connect in place of each address."""
+        with ExitStack() as stack:
+            for address in addresses:
+                relay = Relay(Address("127.0.0.1", 0), address, lambda _, t: self._closed.append(t))
+                stack.callback(relay.close)
+                self._relays.append(relay)
+                self.routes[str(address)] = str(relay.address)
+            self._opened = stack.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._opened.close()
+
+    def take(self, transcript: Sequence[Line]) -> Tally:
+        """What crossed since the last call. The tenant's transcript shows what TLS hid."""
+        for relay in self._relays:
+            relay.settle()
+        tally = Tally.total(self._closed)
+        self._closed.clear()
+        if tally.encrypted:
+            tally.endpoint_known = True
+            for line in transcript:
+                tally.reveal(line.direction, line.size)
+                if line.step == "quote":
+                    tally.add_turn(len(line.content["prices"]))
+        return tally

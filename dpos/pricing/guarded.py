@@ -1,0 +1,49 @@
+"""A price curve with a worst-case ratio for any number of resources. Proof: docs/guarded.md."""
+
+import numpy as np
+
+from dpos.pricing.policy import Array, Policy, Terms
+
+
+class Guarded(Policy):
+    """q + a·(exp(γ·y) - 1), with a = t·(L - q): the cost when empty, the ceiling when full."""
+
+    def __init__(self, terms: Terms) -> None:
+        super().__init__(terms)
+        margin = terms.floor - terms.cost
+        spread = (terms.ceiling - terms.cost) / margin
+        self._t = _best_t(spread.max(axis=1, keepdims=True))
+        self._scale = self._t * margin
+        self._gamma: Array = np.log1p(spread / self._t)
+
+    def prices(self, sold: Array) -> Array:
+        return self.terms.cost + self._scale * np.expm1(self._gamma * sold)
+
+    def bound(self, largest: float = 0.0) -> Array:
+        """Each market's bound on optimum / welfare, if no demand is above the share `largest`."""
+        gamma = self._gamma
+        growth = np.expm1(gamma * largest) / largest if largest else gamma
+        shortfall = np.expm1(gamma) / np.expm1(gamma * (1 - largest))
+        bound: Array = (1 + self._t[:, 0]) * growth.max(axis=1) * shortfall.max(axis=1)
+        return bound
+
+    def describe(self) -> str:
+        return (
+            f"optimum / welfare is at most {self.bound()[0]:.4f} for small demands, "
+            f"{self.bound(0.01)[0]:.4f} for demands up to 1% of capacity and "
+            f"{self.bound(0.1)[0]:.4f} up to 10%, if values respect the floors and ceilings "
+            "and no slice ends"
+        )
+
+
+def _best_t(spread: Array) -> Array:
+    """Minimise (1 + t)·γ, with γ = ln(1 + spread/t), by bisection on its slope.
+
+    The search stops at γ = 1, because the proof needs γ ≥ 1.
+    """
+    low, high = np.zeros_like(spread), np.minimum(spread / (np.e - 1), 2.0)
+    for _ in range(60):
+        t = (low + high) / 2
+        rising = np.log1p(spread / t) > (1 + t) * spread / (t * (t + spread))
+        low, high = np.where(rising, low, t), np.where(rising, t, high)
+    return high

@@ -1,0 +1,11 @@
+"""The paper's Myopic Slicing (MS) baseline."""
+
+from dpos.pricing.policy import Array, Policy
+
+
+class Myopic(Policy):
+    """(L + U)/C times the share sold. It starts at zero, so its first sales are below cost."""
+
+    def prices(self, sold: Array) -> Array:
+        resources: int = sold.shape[1]
+        return (self.terms.floor + self.terms.ceiling) / resources * sold

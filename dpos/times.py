@@ -1,0 +1,16 @@
+"""Times, kept as milliseconds since 1970 and shown in ISO 8601 form."""
+
+import time
+from datetime import UTC, datetime
+
+
+def wall_clock() -> int:
+    """The time now."""
+    return time.time_ns() // 1_000_000
+
+
+def timestamp(milliseconds: int | None) -> str | None:
+    """The time in UTC. None and 0 both mean that there is no such time."""
+    if not milliseconds:
+        return None
+    return datetime.fromtimestamp(milliseconds / 1000, UTC).isoformat(timespec="milliseconds")

@@ -1,0 +1,1 @@
+"""The stubs generated from protos/dpos/v1 by `make stubs`."""

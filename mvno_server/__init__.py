@@ -1,0 +1,1 @@
+"""The MVNO: it posts prices, admits tenants one at a time and keeps the ledger."""

@@ -1,0 +1,3 @@
+from mvno_server.cli import main
+
+main()

@@ -1,0 +1,153 @@
+"""dpos-mvno. Each command imports what it needs, so that the others start quickly."""
+
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dpos.address import DEFAULT_ADDRESS, parse_address
+from dpos.command import JsonFlag, columns, examples, figure, new_app, print_json, run_app
+from dpos.errors import InputError
+from dpos.names import file_name
+from dpos.times import wall_clock
+from mvno_server.ledger import open_ledger
+
+app = new_app(
+    "Run an MVNO, and look into its ledger.",
+    "dpos-mvno serve examples/market.toml --ledger market.db",
+)
+LedgerOption = Annotated[
+    str,
+    typer.Option(
+        "--ledger",
+        metavar="PATH_OR_URL",
+        envvar="DPOS_LEDGER",
+        help="A SQLite file, or a postgresql:// URL.",
+    ),
+]
+
+
+class ExportFormat(StrEnum):
+    JSONL = "jsonl"
+    CSV = "csv"
+
+
+@app.command(epilog=examples("dpos-mvno serve examples/market.toml --ledger market.db"))
+def serve(
+    market: Annotated[Path, typer.Argument(help="The market file.")],
+    ledger: LedgerOption,
+    listen: Annotated[
+        str, typer.Option(metavar="HOST:PORT", help="Port 0 takes a free one.")
+    ] = DEFAULT_ADDRESS,
+    turn_timeout: Annotated[
+        float, typer.Option(metavar="SECONDS", help="How long a tenant may hold the market.")
+    ] = 2.0,
+    queue: Annotated[
+        int, typer.Option(min=1, max=10_000, help="How many tenants may wait for a turn.")
+    ] = 1024,
+    tls: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Mutual TLS, with DIR's tls.crt, tls.key and ca.crt."),
+    ] = None,
+    anonymous: Annotated[
+        bool, typer.Option("--anonymous", help="With --tls, ask tenants for no certificate.")
+    ] = False,
+    insecure: Annotated[
+        bool, typer.Option("--insecure", help="Allow plain text beyond loopback.")
+    ] = False,
+    metrics: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="Serve Prometheus metrics there.")
+    ] = None,
+    stop_on_eof: Annotated[bool, typer.Option("--stop-on-eof", hidden=True)] = False,
+) -> None:
+    """Post prices and admit tenants, until SIGTERM or Ctrl-C."""
+    from dpos.files.market_file import read_market
+    from mvno_server import server
+
+    if not 0 < turn_timeout <= 3600:
+        raise InputError(f"--turn-timeout must be above 0 and at most 3600, not {turn_timeout}")
+    settings = server.Settings(
+        listen=parse_address(listen),
+        ledger=ledger,
+        turn_timeout=turn_timeout,
+        queue_length=queue,
+        tls=tls,
+        anonymous=anonymous,
+        insecure=insecure,
+        metrics=parse_address(metrics) if metrics else None,
+        stop_on_eof=stop_on_eof,
+    )
+    server.serve(read_market(market), settings)
+
+
+@app.command(epilog=examples("dpos-mvno status --ledger market.db"))
+def status(ledger: LedgerOption, as_json: JsonFlag = False) -> None:
+    """Show what is sold, the prices and the revenue."""
+    from mvno_server import views
+
+    with open_ledger(ledger) as opened:
+        now = views.status(opened, wall_clock())
+    if as_json:
+        print_json(now)
+        return
+    print(f"Active slices: {now['slices']}. Revenue: {figure(now['revenue'])}.")
+    parts = ("sold", "capacity", "prices")
+    rows = [[name, *(figure(now[part][name]) for part in parts)] for name in now["sold"]]
+    print(columns([["resource", "sold", "capacity", f"price ({now['pricing']})"], *rows]))
+
+
+@app.command(epilog=examples("dpos-mvno audit --ledger market.db"))
+def audit(ledger: LedgerOption, as_json: JsonFlag = False) -> None:
+    """Replay the ledger, and check every price and sale. Exits with 1 if one is wrong."""
+    from mvno_server.audit import audit as replay
+
+    with open_ledger(ledger) as opened:
+        counts = replay(opened)
+    if as_json:
+        print_json({"ok": True, "entries": counts})
+    else:
+        kinds = ", ".join(f"{kind} {count}" for kind, count in counts.items())
+        print(f"The replay agrees with all {sum(counts.values())} entries ({kinds}).")
+
+
+@app.command(epilog=examples("dpos-mvno export --ledger market.db --format csv > slices.csv"))
+def export(
+    ledger: LedgerOption,
+    form: Annotated[
+        ExportFormat, typer.Option("--format", help="JSON Lines, or a table.")
+    ] = ExportFormat.JSONL,
+) -> None:
+    """Print every slice with its template."""
+    from mvno_server import views
+
+    write = views.export_csv if form is ExportFormat.CSV else views.export_jsonl
+    sys.stdout.reconfigure(encoding="utf-8")  # type: ignore[union-attr]
+    with open_ledger(ledger) as opened:
+        write(opened, wall_clock(), sys.stdout)
+
+
+@app.command(epilog=examples("dpos-mvno certs certs --host mvno.example.org --tenant acme"))
+def certs(
+    folder: Annotated[Path, typer.Argument(help="Where to keep them. Its authority is reused.")],
+    host: Annotated[
+        list[str] | None, typer.Option(help="A name or IP address of the MVNO, beside loopback.")
+    ] = None,
+    tenant: Annotated[list[str] | None, typer.Option(help="A tenant to certify.")] = None,
+) -> None:
+    """Make test certificates: an authority, the MVNO's, and one for each tenant."""
+    from mvno_server.certificates import LOCAL_HOSTS, Authority
+
+    authority = Authority(folder, create=True)
+    if host or not (folder / "mvno").exists():
+        authority.issue(folder / "mvno", "mvno", [*LOCAL_HOSTS, *(host or [])])
+    print(f"for the MVNO: --tls {folder / 'mvno'}")
+    for name in tenant or []:
+        place = folder / "tenants" / file_name(name)
+        authority.issue(place, name)
+        print(f"for {name}: --tls {place}")
+
+
+def main() -> None:
+    run_app(app)

@@ -1,0 +1,70 @@
+"""What tenants send, checked. The MVNO trusts none of it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any, TypeVar
+
+import grpc
+
+from dpos import templates
+from dpos.amounts import Amounts, from_text
+from dpos.names import checked_name
+from dpos.v1 import market_pb2 as pb
+
+Status = grpc.StatusCode
+_Given = TypeVar("_Given")
+_Checked = TypeVar("_Checked")
+
+
+class RefusalError(Exception):
+    """A request that changes nothing, and what its sender is told."""
+
+    def __init__(self, status: Status, reason: str) -> None:
+        super().__init__(reason)
+        self.status = status
+
+
+@dataclass(frozen=True)
+class Order:
+    """A well-formed purchase."""
+
+    key: bytes
+    name: str
+    demand: Amounts
+    payment: Decimal
+
+
+def checked_key(key: bytes) -> bytes:
+    """A purchase key of a length that is allowed."""
+    if not 16 <= len(key) <= 64:
+        raise RefusalError(Status.INVALID_ARGUMENT, f"a key has 16 to 64 bytes, not {len(key)}")
+    return key
+
+
+def checked_order(purchase: pb.Purchase, resources: int) -> Order:
+    """A purchase from a market with this many resources."""
+    if len(purchase.demand) != resources:
+        raise RefusalError(
+            Status.INVALID_ARGUMENT,
+            f"demand: list {resources} amounts, one for each resource of the quote, "
+            f"not {len(purchase.demand)}",
+        )
+    return Order(
+        checked_key(purchase.key),
+        _field("name", checked_name, purchase.name),
+        tuple(_field("demand", from_text, text) for text in purchase.demand),
+        _field("payment", from_text, purchase.payment),
+    )
+
+
+def checked_template(template: pb.Template) -> dict[str, Any]:
+    """A template as the ledger keeps it."""
+    return _field("template", templates.from_message, template)
+
+
+def _field(name: str, check: Callable[[_Given], _Checked], given: _Given) -> _Checked:
+    try:
+        return check(given)
+    except ValueError as error:
+        raise RefusalError(Status.INVALID_ARGUMENT, f"{name}: {error}") from None

@@ -1,0 +1,196 @@
+"""The server process: it binds, leads or stands by, and stops cleanly."""
+
+import asyncio
+import os
+import signal
+import sys
+import threading
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import grpc
+from grpc import aio
+from grpc_health.v1 import health, health_pb2, health_pb2_grpc
+from grpc_reflection.v1alpha import reflection
+
+from dpos.address import Address, is_loopback, listen_on, resolve
+from dpos.admission import Inventory
+from dpos.errors import DposError, InputError
+from dpos.market import Market
+from dpos.tls import read_authority, read_pair
+from dpos.v1 import market_pb2
+from dpos.v1.market_pb2_grpc import add_MarketServiceServicer_to_server
+from mvno_server.leadership import Leadership
+from mvno_server.ledger import open_ledger
+from mvno_server.log import Log
+from mvno_server.metrics import Metrics
+from mvno_server.service import MarketService
+from mvno_server.turns import TurnQueue
+
+_SERVICE = market_pb2.DESCRIPTOR.services_by_name["MarketService"].full_name
+_TICK_SECONDS = 0.25
+OPTIONS = (
+    # By default a second server on the same port would start, and take half of the tenants.
+    ("grpc.so_reuseport", 0),
+    # Probing for bandwidth costs more bytes than a whole turn's messages.
+    ("grpc.http2.bdp_probe", 0),
+    ("grpc.max_receive_message_length", 16 * 1024),
+    ("grpc.max_concurrent_streams", 128),
+    # Waiting tenants ping, to notice a server that has frozen.
+    ("grpc.http2.min_ping_interval_without_data_ms", 500),
+    # gRPC's own backlog cancels calls without a reason. Ours, which gives one, comes after it.
+    ("grpc.server.max_pending_requests", 10_000),
+    ("grpc.server.max_pending_requests_hard_limit", 20_000),
+)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How to serve a market."""
+
+    listen: Address
+    ledger: str
+    turn_timeout: float
+    queue_length: int
+    tls: Path | None
+    anonymous: bool
+    insecure: bool
+    metrics: Address | None
+    stop_on_eof: bool
+
+
+def serve(market: Market, settings: Settings) -> None:
+    """Serve until SIGTERM or Ctrl-C."""
+    _check_exposure(settings)
+    credentials = _credentials(settings)
+    # gRPC would not say why it cannot bind.
+    listen_on(settings.listen).close()
+    with open_ledger(settings.ledger, writer=True) as ledger, closing(Log(2)) as log:
+        leadership = Leadership(ledger, market, log)
+        leadership.start()
+        with asyncio.Runner(loop_factory=new_event_loop) as runner:
+            runner.run(_serve(market, settings, credentials, leadership, log))
+
+
+def new_event_loop() -> asyncio.AbstractEventLoop:
+    """The fastest event loop that this system has."""
+    if sys.platform == "win32":
+        return asyncio.new_event_loop()
+    import uvloop
+
+    return uvloop.new_event_loop()
+
+
+async def _serve(
+    market: Market,
+    settings: Settings,
+    credentials: grpc.ServerCredentials | None,
+    leadership: Leadership,
+    log: Log,
+) -> None:
+    stop = _stop_event(on_eof=settings.stop_on_eof)
+    queue = TurnQueue(settings.turn_timeout, settings.queue_length)
+    metrics = Metrics(leadership, queue, log)
+    identifies = credentials is not None and not settings.anonymous
+    service = MarketService(market.names, leadership, queue, log, metrics, identifies=identifies)
+    server = aio.server(options=OPTIONS)
+    add_MarketServiceServicer_to_server(service, server)
+    checks = health.aio.HealthServicer()
+    health_pb2_grpc.add_HealthServicer_to_server(checks, server)
+    reflection.enable_server_reflection(
+        (_SERVICE, health.SERVICE_NAME, reflection.SERVICE_NAME), server
+    )
+    scrape = metrics.expose(settings.metrics) if settings.metrics else None
+    address = _bind(server, settings.listen, credentials)
+    await _report_health(checks, leadership)
+    await server.start()
+    log.write("listening", address=str(address), metrics=scrape and str(scrape))
+    promise = Inventory(market).policy.describe()
+    lines = [f"pricing: {market.pricing}{': ' if promise else ''}{promise}"]
+    lines += [f"metrics on http://{scrape}/metrics"] if scrape else []
+    print(*lines, f"listening on {address}", sep="\n", flush=True)
+    leases = asyncio.create_task(_keep_expiring(service))
+    try:
+        while not stop.is_set():
+            await leadership.tick()
+            await _report_health(checks, leadership)
+            with suppress(TimeoutError):
+                await asyncio.wait_for(stop.wait(), _TICK_SECONDS)
+    finally:
+        # The turn under way may finish. Those behind it are told to retry.
+        service.stopping = True
+        leases.cancel()
+        await checks.enter_graceful_shutdown()
+        await server.stop(grace=min(settings.turn_timeout + 0.5, 5))
+        log.write("stopped")
+
+
+async def _keep_expiring(service: MarketService) -> None:
+    """Apart from the heartbeat, which must not wait behind a long turn."""
+    while True:
+        await service.expire_leases()
+        await asyncio.sleep(_TICK_SECONDS)
+
+
+async def _report_health(checks: health.aio.HealthServicer, leadership: Leadership) -> None:
+    statuses = health_pb2.HealthCheckResponse
+    for name in ("", _SERVICE):
+        await checks.set(name, statuses.SERVING if leadership.desk else statuses.NOT_SERVING)
+
+
+def _stop_event(*, on_eof: bool) -> asyncio.Event:
+    stop, loop = asyncio.Event(), asyncio.get_running_loop()
+
+    def ask_to_stop(*_: object) -> None:
+        with suppress(RuntimeError):
+            loop.call_soon_threadsafe(stop.set)
+
+    def watch_input() -> None:
+        os.read(0, 1)
+        ask_to_stop()
+
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, ask_to_stop)
+    if on_eof:
+        threading.Thread(target=watch_input, daemon=True).start()
+    return stop
+
+
+def _check_exposure(settings: Settings) -> None:
+    if settings.anonymous and not settings.tls:
+        raise InputError("--anonymous goes with --tls; without TLS every tenant is anonymous")
+    if settings.insecure:
+        return
+    if not settings.tls and not is_loopback(settings.listen):
+        raise InputError(
+            f"other machines can reach {settings.listen}: pass --tls DIR (`dpos-mvno certs` makes "
+            "test certificates), or --insecure to serve in plain text to anyone"
+        )
+    if settings.metrics and not is_loopback(settings.metrics):
+        raise InputError(
+            f"other machines can reach {settings.metrics}, and metrics have no TLS: "
+            "use a loopback address, or pass --insecure"
+        )
+
+
+def _credentials(settings: Settings) -> grpc.ServerCredentials | None:
+    if settings.tls is None:
+        return None
+    pair = read_pair(settings.tls)
+    if settings.anonymous:
+        return grpc.ssl_server_credentials([pair])
+    return grpc.ssl_server_credentials([pair], read_authority(settings.tls), True)
+
+
+def _bind(
+    server: aio.Server, listen: Address, credentials: grpc.ServerCredentials | None
+) -> Address:
+    # Given a name, gRPC is content with any one of its addresses, even if the others are taken.
+    numeric = resolve(listen)[0]
+    try:
+        if credentials:
+            return Address(numeric.host, server.add_secure_port(str(numeric), credentials))
+        return Address(numeric.host, server.add_insecure_port(str(numeric)))
+    except RuntimeError:
+        raise DposError(f"cannot listen on {listen}: the address is already in use") from None

@@ -1,0 +1,1 @@
+"""The experimenter: scenarios, live runs, baselines, studies and reports."""

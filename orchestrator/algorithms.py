@@ -1,0 +1,96 @@
+"""Everything that can be compared, by name: policies, baselines, and users' own policies."""
+
+import inspect
+import sys
+import types
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from dpos.errors import InputError, require_extra, unknown
+from dpos.files.text import MIB, read_text
+from dpos.names import fold
+from dpos.pricing import POLICIES, Policy
+from orchestrator.baselines.auction import auction
+from orchestrator.baselines.coin import coin
+from orchestrator.trials import Allocation, Trials
+
+OPTIMUM = "optimum"
+
+
+def prepare(name: str) -> None:
+    """Import what an algorithm needs, so that it fails early and its timing is its own."""
+    if name == "genetic":
+        require_extra("study", "pymoo", "The genetic baseline")
+        import orchestrator.baselines.genetic  # noqa: F401
+
+
+def _genetic(trials: Trials, seeds: Sequence[int]) -> Allocation:
+    from orchestrator.baselines.genetic import genetic
+
+    return genetic(trials, seeds)
+
+
+BASELINES: dict[str, Callable[[Trials, Sequence[int]], Allocation]] = {
+    "genetic": _genetic,
+    "scpa": auction,
+    "random": coin,
+}
+BUILT_IN = (*POLICIES, OPTIMUM, *BASELINES)
+
+
+@dataclass(frozen=True)
+class Algorithm:
+    """A name, and for a user's policy its source code, so that any worker can load it."""
+
+    name: str
+    file: str | None = None
+    source: str | None = None
+
+    def policy(self) -> type[Policy] | None:
+        """The pricing policy, or None for a baseline that is not one."""
+        if self.source is None:
+            return POLICIES.get(self.name)
+        module = sys.modules["dpos_user_policy"] = types.ModuleType("dpos_user_policy")
+        module.__file__ = self.file
+        try:
+            exec(compile(self.source, str(self.file), "exec"), vars(module))
+        except Exception as error:
+            raise InputError(f"{self.file}: cannot load it: {error!r}") from None
+        found = vars(module).get(self.name)
+        if not (isinstance(found, type) and issubclass(found, Policy)) or inspect.isabstract(found):
+            raise InputError(
+                f"{self.file}: it must define {self.name} as a subclass of dpos.pricing.Policy, "
+                "with a method `prices`"
+            )
+        return found
+
+
+def algorithm_named(text: str, base: Path = Path()) -> Algorithm:
+    """A built-in name, or FILE.py:Class with the file relative to `base`."""
+    file, colon, name = text.strip().rpartition(":")
+    if not colon:
+        if fold(name) not in BUILT_IN:
+            raise InputError(unknown("algorithm", name, BUILT_IN))
+        return Algorithm(fold(name))
+    if name in BUILT_IN:
+        raise InputError(f"{file}: {name} is the name of a built-in algorithm; rename the class")
+    own = Algorithm(name, str(base / file), read_text(base / file, MIB))
+    own.policy()
+    return own
+
+
+def distinct_algorithms(algorithms: Sequence[Algorithm]) -> tuple[Algorithm, ...]:
+    """The algorithms without repeats. Results go by name, so two may not share one."""
+    by_name: dict[str, Algorithm] = {}
+    for algorithm in algorithms:
+        if by_name.setdefault(algorithm.name, algorithm).source != algorithm.source:
+            raise InputError(f"two different policies are named {algorithm.name}; rename one")
+    return tuple(by_name.values())
+
+
+def trial_seeds(seed: int, numbers: range) -> list[int]:
+    """A seed for each trial's baselines, independent of the one that drew its market."""
+    return [int(np.random.SeedSequence([seed, n, 1]).generate_state(1)[0]) for n in numbers]

@@ -1,0 +1,19 @@
+"""The paper's Random Slicing (RS)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from orchestrator.trials import Allocation, Trials, fits, without_prices
+
+
+def coin(trials: Trials, seeds: Sequence[int]) -> Allocation:
+    """Admit on heads, if the tenant fits and is worth at least its cost."""
+    tenants = trials.values.shape[1]
+    admitted = np.array([np.random.default_rng(seed).random(tenants) < 0.5 for seed in seeds])
+    admitted &= trials.gains >= 0
+    sold = np.zeros_like(trials.terms.cost)
+    for n in range(tenants):
+        admitted[:, n] &= fits(sold + trials.demands[:, n])
+        sold += trials.demands[:, n] * admitted[:, n, None]
+    return without_prices(trials, admitted)

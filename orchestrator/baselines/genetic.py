@@ -1,0 +1,74 @@
+"""The paper's Heuristic: a genetic algorithm (pymoo), with Chu and Beasley's kind of repair."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from pymoo.algorithms.soo.nonconvex.ga import GA
+from pymoo.config import Config
+from pymoo.core.problem import Problem
+from pymoo.core.repair import Repair
+from pymoo.operators.crossover.ux import UniformCrossover
+from pymoo.operators.mutation.bitflip import BitflipMutation
+from pymoo.operators.sampling.rnd import BinaryRandomSampling
+from pymoo.optimize import minimize
+
+from dpos.pricing.policy import Array, Mask
+from orchestrator.baselines.optimum import relax
+from orchestrator.trials import SLACK, Allocation, Trials, fits, without_prices
+
+_POPULATION = 60
+_GENERATIONS = 40
+
+# pymoo would print this hint on standard output.
+Config.warnings["not_compiled"] = False
+
+
+def genetic(trials: Trials, seeds: Sequence[int]) -> Allocation:
+    """Evolve an allocation for each trial."""
+    chosen = [_evolve(*trial) for trial in zip(trials.gains, trials.demands, seeds, strict=True)]
+    return without_prices(trials, np.array(chosen))
+
+
+def _evolve(gains: Array, demands: Array, seed: int) -> Mask:
+    chosen = np.zeros(len(gains), dtype=bool)
+    # Rank the tenants worth having by gain over what they use, at the LP's shadow prices.
+    worth = np.flatnonzero((gains > 0) & fits(demands))
+    if not worth.size:
+        return chosen
+    use = demands[worth] @ relax(gains, demands)[1]
+    ranked = worth[np.argsort(use / gains[worth], kind="stable")]
+    gains, demands = gains[ranked], demands[ranked]
+
+    class Knapsack(Problem):  # type: ignore[misc]
+        def _evaluate(self, x: Mask, out: dict[str, Array], *_: Any, **__: Any) -> None:
+            out["F"] = -(x * gains).sum(axis=1)
+
+    class DropThenAdd(Repair):  # type: ignore[misc]
+        def _do(self, _: Problem, x: Mask, **__: Any) -> Mask:
+            return _repair(x.astype(bool), demands)
+
+    algorithm = GA(
+        pop_size=_POPULATION,
+        sampling=BinaryRandomSampling(),
+        crossover=UniformCrossover(),
+        mutation=BitflipMutation(prob=1.0, prob_var=min(0.5, 2 / len(ranked))),
+        repair=DropThenAdd(),
+        eliminate_duplicates=False,
+    )
+    problem = Knapsack(n_var=len(ranked), n_obj=1, xl=0, xu=1, vtype=bool)
+    best = minimize(problem, algorithm, ("n_gen", _GENERATIONS), seed=seed, copy_algorithm=False)
+    chosen[ranked] = best.opt[0].X
+    return chosen
+
+
+def _repair(population: Mask, demands: Array) -> Mask:
+    """Drop the worst tenants until the rest fit, then add the best that still do."""
+    population &= fits((population[:, :, None] * demands).cumsum(axis=1))
+    room = 1 + SLACK - population @ demands
+    for tenant, demand in enumerate(demands):
+        added = ~population[:, tenant] & (room >= demand).all(axis=1)
+        if added.any():
+            population[added, tenant] = True
+            room[added] -= demand
+    return population

@@ -1,0 +1,114 @@
+"""result.json, as data and as a summary for people."""
+
+from collections import Counter
+from collections.abc import Sequence
+from decimal import Decimal
+from typing import Any
+
+from dpos import __version__
+from dpos.admission import terms_of
+from dpos.amounts import EXACT, dot, total
+from dpos.command import figure
+from dpos.outcome import Outcome
+from dpos.pricing.dpos import Dpos
+from orchestrator.baselines.optimum import solve
+from orchestrator.scenario import Arrival, Order, Scenario
+from orchestrator.simulate import Served
+
+FORMAT = 1
+OUTCOMES = (*(outcome.value for outcome in Outcome), "error")
+
+
+def provenance(order: Order, seed: int) -> dict[str, Any]:
+    """What it takes, beside the files, to get a result again."""
+    return {"format": FORMAT, "version": __version__, "seed": seed, "order": order}
+
+
+def totals(scenario: Scenario, admitted: Sequence[Arrival], revenue: Decimal) -> dict[str, Any]:
+    """What an allocation comes to, exactly."""
+    market = scenario.market
+    sold = [total(tenant.demand[c] for tenant in admitted) for c in range(len(market.resources))]
+    shares = (float(units / whole) for units, whole in zip(sold, market.capacity, strict=True))
+    return {
+        "welfare": total(map(scenario.gain, admitted)),
+        "revenue": revenue,
+        "profit": EXACT.subtract(revenue, dot(market.cost, sold)),
+        "utilization": dict(zip(market.names, shares, strict=True)),
+    }
+
+
+def totals_of(scenario: Scenario, served: Sequence[Served]) -> dict[str, Any]:
+    """What the turns of a market come to."""
+    admitted = [turn.tenant for turn in served if turn.admitted]
+    return totals(scenario, admitted, total(turn.payment for turn in served))
+
+
+def result_of(scenario: Scenario, served: Sequence[Served]) -> dict[str, Any]:
+    """The part of a result that a live run and a simulation share, without the optimum."""
+    tenants = [_tenant_data(turn, scenario.market.names) for turn in served]
+    counts = Counter(tenant["outcome"] for tenant in tenants)
+    return {
+        "pricing": scenario.market.pricing,
+        **totals_of(scenario, served),
+        "optimum": None,
+        "alpha": float(Dpos(terms_of(scenario.market)).alpha[0]),
+        "outcomes": {outcome: counts[outcome] for outcome in OUTCOMES},
+        "tenants": tenants,
+    }
+
+
+def optimum_of(scenario: Scenario, seconds: float) -> tuple[list[Arrival], dict[str, Any]]:
+    """The best allocation found in the time, and what is proven of it."""
+    trial = scenario.as_trial()
+    best = solve(trial.gains[0], trial.demands[0], seconds=seconds)
+    chosen = [tenant for tenant, on in zip(scenario.tenants, best.chosen, strict=True) if on]
+    value = total(map(scenario.gain, chosen))
+    return chosen, {
+        "value": value,
+        "bound": max(best.bound, float(value)),
+        "lp_bound": max(best.lp_bound, float(value)),
+        "stopped_early": best.stopped_early,
+    }
+
+
+def summary(result: dict[str, Any]) -> str:
+    """A result in a few lines."""
+    counts = (f"{n} {outcome.replace('_', ' ')}" for outcome, n in result["outcomes"].items() if n)
+    shares = (f"{name} {share:.1%}" for name, share in result["utilization"].items())
+    welfare = figure(result["welfare"])
+    if optimum := result["optimum"]:
+        welfare += f"; offline optimum {figure(optimum['value'])}"
+        if optimum["stopped_early"]:
+            welfare += f" (stopped early; at most {figure(optimum['bound'])})"
+        if result["welfare"] > 0:
+            welfare += f"; ratio {optimum['value'] / result['welfare']:.3f}"
+    lines = {
+        "tenants": f"{len(result['tenants'])}: {', '.join(counts)}",
+        "pricing": result["pricing"] or "set by the MVNO",
+        "welfare": welfare,
+        "share sold": ", ".join(shares),
+        "revenue": f"{figure(result['revenue'])}; profit {figure(result['profit'])}",
+    }
+    if wire := result.get("wire"):
+        lines["bytes"] = (
+            f"{wire['tcp_payload']:,} of TCP payload "
+            f"({wire['tcp_payload'] / len(result['tenants']):,.0f} a tenant), "
+            f"{wire['protobuf']:,} of protobuf; {wire['paper_model']:,} by the paper's count"
+        )
+    text = [f"{label:<12}{line}" for label, line in lines.items()]
+    text += [f"{'error':<12}{t['name']}: {t['error']}" for t in result["tenants"] if "error" in t][
+        :5
+    ]
+    return "\n".join([*text, *(f"{'note':<12}{note}" for note in result.get("notes", ()))])
+
+
+def _tenant_data(turn: Served, resources: Sequence[str]) -> dict[str, Any]:
+    return {
+        "name": turn.tenant.name,
+        "outcome": turn.outcome.value if turn.outcome else "error",
+        "payment": turn.payment,
+        "value": turn.tenant.value,
+        "bill": turn.bill,
+        "prices": dict(zip(resources, turn.prices, strict=False)),
+        **({} if turn.outcome else {"error": turn.error}),
+    }

@@ -1,0 +1,36 @@
+"""The tenant: it values its own flows, and rents a slice if the posted price is worth it.
+
+    with Mvno("127.0.0.1:50051") as mvno:
+        rental = mvno.rent(Tenant("acme", value=150, demand={"cpu": 20}), Wallet("acme.json"))
+
+The names below are the public API. docs/tenants.md describes them.
+"""
+
+from dpos.errors import DposError, InputError
+from dpos.outcome import Outcome
+from tenant_client.connection import UnreachableError
+from tenant_client.flows import Flow
+from tenant_client.mvno import Mvno
+from tenant_client.rental import Rental
+from tenant_client.tariffs import ByQos, ByRateTier, Identity, Usage
+from tenant_client.tenant import Template, Tenant
+from tenant_client.tenant_file import load_tenant
+from tenant_client.wallet import Wallet
+
+__all__ = [
+    "ByQos",
+    "ByRateTier",
+    "DposError",
+    "Flow",
+    "Identity",
+    "InputError",
+    "Mvno",
+    "Outcome",
+    "Rental",
+    "Template",
+    "Tenant",
+    "UnreachableError",
+    "Usage",
+    "Wallet",
+    "load_tenant",
+]

@@ -1,0 +1,156 @@
+"""dpos-tenant."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from dpos.address import DEFAULT_ADDRESS, parse_addresses
+from dpos.amounts import EXACT
+from dpos.command import JsonFlag, columns, examples, figure, new_app, print_json, run_app
+from dpos.names import file_name
+from dpos.outcome import Outcome
+from tenant_client.mvno import DEFAULT_PATIENCE, Mvno
+from tenant_client.rental import Rental, rental_data
+from tenant_client.tenant import Tenant, demand_for
+from tenant_client.tenant_file import load_tenant, tenant_name
+from tenant_client.wallet import Wallet
+
+NOT_ADMITTED = 3
+
+app = new_app("Rent a network slice from a live MVNO.", "dpos-tenant rent examples/acme.toml")
+TenantArgument = Annotated[Path, typer.Argument(help="The tenant's file.")]
+MvnoOption = Annotated[
+    str,
+    typer.Option(
+        metavar="HOST:PORT",
+        envvar="DPOS_MVNO",
+        help="The MVNO. For one with standbys, list them all, with commas.",
+    ),
+]
+TlsOption = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="DIR", envvar="DPOS_TLS", help="Use TLS, with DIR's ca.crt, tls.crt and tls.key."
+    ),
+]
+StateOption = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="DIR",
+        envvar="DPOS_STATE",
+        help="Keep the key and the receipt there, not beside the tenant's file.",
+    ),
+]
+RetryOption = Annotated[
+    float, typer.Option(metavar="SECONDS", help="How long to retry a busy or failing MVNO.")
+]
+
+
+@app.command(epilog=examples("dpos-tenant prices --mvno 127.0.0.1:50051"))
+def prices(
+    mvno: MvnoOption = DEFAULT_ADDRESS,
+    tls: TlsOption = None,
+    retry_for: RetryOption = DEFAULT_PATIENCE,
+    as_json: JsonFlag = False,
+) -> None:
+    """Show the posted prices. It takes no turn."""
+    with Mvno(mvno, tls=tls, retry_for=retry_for) as market:
+        posted = market.prices()
+    if as_json:
+        print_json({"prices": posted})
+    else:
+        print(columns([["resource", "price"], *([n, figure(p)] for n, p in posted.items())]))
+
+
+@app.command(epilog=examples("dpos-tenant rent examples/acme.toml --mvno 127.0.0.1:50051"))
+def rent(
+    tenant: TenantArgument,
+    mvno: MvnoOption = DEFAULT_ADDRESS,
+    tls: TlsOption = None,
+    state: StateOption = None,
+    retry_for: RetryOption = DEFAULT_PATIENCE,
+    measure: Annotated[
+        bool, typer.Option("--measure", help="Count this negotiation's bytes, by layer.")
+    ] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Rent a slice if it is worth its bill. Safe to repeat. Exits with 3 if not admitted."""
+    me = load_tenant(tenant)
+    wallet = _wallet(tenant, me.name, state)
+    wire: dict[str, Any] = {}
+    if measure:
+        from dpos.meter.session import Meter
+        from tenant_client.metered import MeteredMvno
+
+        with Meter(parse_addresses(mvno)) as meter:
+            with MeteredMvno(mvno, meter.routes, tls, retry_for) as metered:
+                rental = metered.rent(me, wallet)
+            wire = {"wire": meter.take(metered.transcript).to_data()}
+    else:
+        with Mvno(mvno, tls=tls, retry_for=retry_for) as market:
+            rental = market.rent(me, wallet)
+    if as_json:
+        print_json({**rental_data(rental), "value": me.value, **wire})
+    else:
+        print(_story(me, rental))
+        if wire:
+            from dpos.meter.tally import layer_table
+
+            print(f"\n{layer_table(wire['wire'])}")
+    if rental.outcome is not Outcome.ADMITTED:
+        raise typer.Exit(NOT_ADMITTED)
+
+
+@app.command(epilog=examples("dpos-tenant release examples/acme.toml --mvno 127.0.0.1:50051"))
+def release(
+    tenant: TenantArgument,
+    mvno: MvnoOption = DEFAULT_ADDRESS,
+    tls: TlsOption = None,
+    state: StateOption = None,
+    retry_for: RetryOption = DEFAULT_PATIENCE,
+    as_json: JsonFlag = False,
+) -> None:
+    """End the tenant's slice and free its capacity. Nothing is refunded."""
+    wallet = _wallet(tenant, tenant_name(tenant), state)
+    with Mvno(mvno, tls=tls, retry_for=retry_for) as market:
+        ended = market.release(wallet)
+    if as_json:
+        print_json({"slice_id": ended.slice_id, "state": ended.state})
+    else:
+        print(f"Slice {ended.slice_id} is {ended.state}.")
+
+
+def main() -> None:
+    run_app(app)
+
+
+def _wallet(tenant: Path, name: str, state: Path | None) -> Wallet:
+    return Wallet((state or tenant.parent) / f"{file_name(name)}.slices.json")
+
+
+def _story(me: Tenant, rental: Rental) -> str:
+    rows = [
+        [name, figure(units), figure(price), figure(EXACT.multiply(price, units))]
+        for (name, units), price in zip(rental.demand.items(), rental.prices.values(), strict=True)
+    ]
+    bill, value = figure(rental.bill), figure(me.value)
+    table = columns([["resource", "demand", "price", "cost"], *rows, ["bill", "", "", bill]])
+    if rental.outcome is Outcome.DECLINED:
+        return f"{table}\n{me.name} declined: the bill of {bill} is above its value of {value}."
+    if rental.outcome is Outcome.NO_CAPACITY:
+        return (
+            f"{table}\n{me.name} was not admitted: the bill is within its value of {value}, "
+            "but the MVNO has too little capacity left. Nothing was paid."
+        )
+    lines = [
+        table,
+        f"{me.name} was admitted: it paid {bill} for a slice that it values at {value}.",
+    ]
+    lease = f" Its lease ends at {rental.expires_at}." if rental.expires_at else ""
+    lines.append(f"Slice {rental.slice_id} is {rental.state}.{lease}")
+    if rental.repeated:
+        lines.append("This is the receipt of an earlier purchase; nothing more was bought.")
+        if demand_for(me, list(rental.demand)) != tuple(rental.demand.values()):
+            lines.append("The file's demand has changed since: release the slice to rent anew.")
+    return "\n".join(lines)

@@ -1,0 +1,104 @@
+"""tenant.toml, in its short form (value and demand) or its full one (flows, tariff and usage)."""
+
+import os
+from collections.abc import Mapping
+from decimal import Decimal
+from pathlib import Path
+from typing import Annotated, Self
+
+from pydantic import model_validator
+
+from dpos.errors import InputError
+from dpos.files.document import Amount, Document, Name, Section, one_of, read_document
+from tenant_client.tariffs import ByQos, ByRateTier, Formula, Identity, Usage
+from tenant_client.tenant import Template, Tenant
+
+
+class _Tariff(Section):
+    kind: Annotated[str, one_of("kind of tariff", ("identity", "qos", "rate-tier"))] = "identity"
+    price: Amount | None = None
+    prices: dict[Amount, Amount] | None = None
+
+    @model_validator(mode="after")
+    def _prices_suit_the_kind(self) -> Self:
+        if self.kind == "identity" and self.prices is not None:
+            raise ValueError("an identity tariff has one `price`; for `prices`, set `kind`")
+        if self.kind != "identity" and (self.price is not None or not self.prices):
+            raise ValueError(f"a {self.kind} tariff needs a table of `prices`, and no `price`")
+        return self
+
+    def formula(self) -> Formula:
+        if self.prices is None:
+            return Identity() if self.price is None else Identity(float(self.price))
+        prices = {float(key): float(price) for key, price in self.prices.items()}
+        return ByQos(prices) if self.kind == "qos" else ByRateTier(prices)
+
+
+class _Usage(Section):
+    per_flow: Amount = Decimal(0)
+    per_mbps: Amount = Decimal(0)
+    per_urgency: Amount = Decimal(0)
+    per_qos: Amount = Decimal(0)
+
+
+class _Template(Section):
+    slice_type: str | None = None
+    downlink_mbps: Amount | None = None
+    uplink_mbps: Amount | None = None
+    latency_ms: Amount | None = None
+    isolation: str | None = None
+    coverage: list[str] | str = ""
+
+
+class _TenantFile(Document):
+    name: Name
+    value: Amount | None = None
+    demand: dict[str, Amount] | None = None
+    flows: str | None = None
+    tariff: _Tariff | None = None
+    usage: dict[str, _Usage] | None = None
+    template: _Template | None = None
+
+    @model_validator(mode="after")
+    def _has_one_form(self) -> Self:
+        short = {"value": self.value, "demand": self.demand or None}
+        full = {"flows": self.flows, "tariff": self.tariff, "usage": self.usage or None}
+        used = [form for form in (short, full) if any(part is not None for part in form.values())]
+        if len(used) != 1:
+            raise ValueError("give either value and [demand], or flows, [tariff] and [usage]")
+        for key, part in used[0].items():
+            if part is None:
+                raise ValueError(f"{key}: is missing; add it")
+        return self
+
+
+def load_tenant(path: str | os.PathLike[str]) -> Tenant:
+    """Read a tenant's file, and the flows file that it names."""
+    path = Path(path)
+    file = read_document(path, _TenantFile)
+    try:
+        template = Template(**{k: v for k, v in file.template or () if v not in (None, "")})
+        if file.flows is None or file.tariff is None:
+            return Tenant(file.name, file.value or 0, file.demand or {}, template)
+        flows = path.parent / file.flows
+        usage = _usage(file.usage or {})
+        return Tenant.from_flows(file.name, flows, file.tariff.formula(), usage, template)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def tenant_name(path: Path) -> str:
+    """The name in a tenant's file, without valuing its flows."""
+    return read_document(path, _TenantFile).name
+
+
+def _usage(sections: Mapping[str, _Usage]) -> dict[str, Usage]:
+    return {
+        name: Usage(**{key: float(units) for key, units in section})
+        for name, section in sections.items()
+    }
+
+
+def prepare() -> None:
+    """Build the file's validator now rather than on first use, for a process about to fork."""
+    _TenantFile.model_rebuild()
