@@ -17,6 +17,7 @@ from grpc_reflection.v1alpha import reflection
 from dpos.address import Address, is_loopback, listen_on, resolve
 from dpos.admission import Inventory
 from dpos.errors import DposError, InputError
+from dpos.grpc_options import FRUGAL
 from dpos.market import Market
 from dpos.tls import read_authority, read_pair
 from dpos.v1 import market_pb2
@@ -31,10 +32,9 @@ from mvno_server.turns import TurnQueue
 _SERVICE = market_pb2.DESCRIPTOR.services_by_name["MarketService"].full_name
 _TICK_SECONDS = 0.25
 OPTIONS = (
+    *FRUGAL,
     # By default a second server on the same port would start, and take half of the tenants.
     ("grpc.so_reuseport", 0),
-    # Probing for bandwidth costs more bytes than a whole turn's messages.
-    ("grpc.http2.bdp_probe", 0),
     ("grpc.max_receive_message_length", 16 * 1024),
     ("grpc.max_concurrent_streams", 128),
     # Waiting tenants ping, to notice a server that has frozen.

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from dpos.amounts import dot, total
 from dpos.command import columns, figure
 from dpos.errors import DposError
 from dpos.pricing import POLICIES
@@ -94,13 +93,11 @@ def _run(scenario: Scenario, algorithm: Algorithm, seed: int, seconds: float) ->
     elif algorithm.name == OPTIMUM:
         chosen, proof = optimum_of(scenario, seconds)
         size = without_prices(trial, np.zeros(trial.values.shape, dtype=bool)).data_size
-        at_cost = total(dot(scenario.market.cost, tenant.demand) for tenant in chosen)
-        row = totals(scenario, chosen, at_cost) | proof
+        row = totals(scenario, chosen, None) | proof
     else:
         allocation = BASELINES[algorithm.name](trial, trial_seeds(seed, range(1)))
         size = allocation.data_size
         chosen = [scenario.tenants[n] for n in np.flatnonzero(allocation.admitted[0])]
-        row = totals(scenario, chosen, Decimal(f"{allocation.payments.sum():.12g}"))
-        if np.array_equal(allocation.payments, trial.costs * allocation.admitted):
-            row["profit"] = Decimal(0)
+        paid = allocation.payments
+        row = totals(scenario, chosen, None if paid is None else Decimal(f"{paid.sum():.12g}"))
     return row | {"data_size": int(size[0])}

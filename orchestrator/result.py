@@ -24,15 +24,19 @@ def provenance(order: Order, seed: int) -> dict[str, Any]:
     return {"format": FORMAT, "version": __version__, "seed": seed, "order": order}
 
 
-def totals(scenario: Scenario, admitted: Sequence[Arrival], revenue: Decimal) -> dict[str, Any]:
-    """What an allocation comes to, exactly."""
+def totals(
+    scenario: Scenario, admitted: Sequence[Arrival], revenue: Decimal | None
+) -> dict[str, Any]:
+    """What an allocation comes to, exactly. With no revenue given, it is billed at cost."""
     market = scenario.market
     sold = [total(tenant.demand[c] for tenant in admitted) for c in range(len(market.resources))]
     shares = (float(units / whole) for units, whole in zip(sold, market.capacity, strict=True))
+    cost = dot(market.cost, sold)
+    revenue = cost if revenue is None else revenue
     return {
         "welfare": total(map(scenario.gain, admitted)),
         "revenue": revenue,
-        "profit": EXACT.subtract(revenue, dot(market.cost, sold)),
+        "profit": EXACT.subtract(revenue, cost),
         "utilization": dict(zip(market.names, shares, strict=True)),
     }
 
@@ -96,9 +100,8 @@ def summary(result: dict[str, Any]) -> str:
             f"{wire['protobuf']:,} of protobuf; {wire['paper_model']:,} by the paper's count"
         )
     text = [f"{label:<12}{line}" for label, line in lines.items()]
-    text += [f"{'error':<12}{t['name']}: {t['error']}" for t in result["tenants"] if "error" in t][
-        :5
-    ]
+    failed = [tenant for tenant in result["tenants"] if "error" in tenant]
+    text += [f"{'error':<12}{tenant['name']}: {tenant['error']}" for tenant in failed[:5]]
     return "\n".join([*text, *(f"{'note':<12}{note}" for note in result.get("notes", ()))])
 
 

@@ -52,7 +52,8 @@ class Allocation:
     """Who was admitted in each trial, and what each paid. Both have shape (T, N)."""
 
     admitted: Mask
-    payments: Array
+    payments: Array | None
+    """None for a method that sets no prices, and so bills at cost."""
     data_size: Array
     """For each trial, the bytes exchanged by the paper's count."""
 
@@ -65,13 +66,13 @@ def turns_size(trials: Trials, turns: Array | None = None) -> Array:
 
 
 def without_prices(trials: Trials, admitted: Mask) -> Allocation:
-    """An allocation by a method that sets no prices, and so bills at cost.
+    """An allocation by a method that sets no prices.
 
     Each tenant sends one value and its demands, and gets one answer.
     """
     _, tenants, resources = trials.demands.shape
     size = np.full(len(trials), 4.0 * tenants * (resources + 2))
-    return Allocation(admitted, trials.costs * admitted, size)
+    return Allocation(admitted, None, size)
 
 
 def fits(sold: Array) -> Mask:

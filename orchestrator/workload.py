@@ -1,12 +1,13 @@
 """The paper's random workload, and variations of it. docs/paper.md gives our reading."""
 
 from dataclasses import dataclass
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import Field, model_validator
 
+from dpos.files.document import Section, one_of
 from dpos.pricing.policy import Array, Terms
 from orchestrator.trials import Trials
 
@@ -17,20 +18,18 @@ Positive = Annotated[float, Field(gt=0, le=1e6)]
 Share = Annotated[float, Field(ge=0, lt=1)]
 
 
-class Workload(BaseModel):
+class Workload(Section):
     """How markets are drawn. The defaults are the paper's."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     tenants: int = Field(100, ge=1, le=100_000)
     resources: int = Field(3, ge=1, le=64)
     load: Positive = 1.0
-    demand: Literal["normal", "lognormal"] = "normal"
+    demand: Annotated[str, one_of("law of demand", ("normal", "lognormal"))] = "normal"
     cv: Positive = 0.5
     zero_share: Share = 0.0
     pay: tuple[Positive, Positive] = (2.0, 6.0)
     cost: tuple[Share, Share] = (1 / 6, 5 / 6)
-    floor: Literal["bundle", "literal"] = "bundle"
+    floor: Annotated[str, one_of("reading of the floor", ("bundle", "literal"))] = "bundle"
     forecast: Positive = 1.0
 
     @model_validator(mode="after")

@@ -10,6 +10,7 @@ import grpc
 
 from dpos.address import Address
 from dpos.errors import DposError
+from dpos.grpc_options import FRUGAL
 from dpos.tls import CERTIFICATE, KEY, read_authority, read_pair
 from dpos.v1.market_pb2_grpc import MarketServiceStub
 
@@ -24,10 +25,9 @@ _PASSING = (
 # gRPC gives one status for "never connected" and "cut off", and tells them apart only in words.
 _NOT_CONNECTED = ("failed to connect", "DNS resolution failed", "errors resolving")
 OPTIONS = (
+    *FRUGAL,
     # The MVNO is reached directly, whatever http_proxy says.
     ("grpc.enable_http_proxy", 0),
-    # Probing for bandwidth costs more bytes than a whole turn's messages.
-    ("grpc.http2.bdp_probe", 0),
     # Retries are ours, since they must carry the purchase key.
     ("grpc.enable_retries", 0),
     ("grpc.use_local_subchannel_pool", 1),
