@@ -68,7 +68,8 @@ class Adaptive(Policy):
         error = np.clip(error, -_LARGEST_ERROR, _LARGEST_ERROR)
         # Tenants answer to the whole bill, so the common level is quick to find. Which resource
         # is scarcest shows only over many sales, so the balance between them moves slowly.
-        weight = self.terms.floor * (margin + _LEAST_WEIGHT)
+        # A resource counts by its part in the bills, so one that nobody wants counts for nothing.
+        weight = self.terms.floor * (margin + _LEAST_WEIGHT) * volume
         level = (weight * error).sum(axis=1, keepdims=True) / weight.sum(axis=1, keepdims=True)
         # Kesten's rule: while every tenant answers alike the price is far off, so steps stay long.
         age = 1 + reversals + _AGE_PER_TURN * turns
