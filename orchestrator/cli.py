@@ -8,7 +8,7 @@ import typer
 
 from dpos.address import DEFAULT_ADDRESS, parse_address, parse_addresses
 from dpos.command import JsonFlag, examples, new_app, print_json, run_app
-from dpos.errors import DposError, InputError
+from dpos.errors import DposError, InputError, require_extra
 from dpos.market import MAX_RESOURCES
 from dpos.meter.tally import layer_table
 from dpos.pricing import POLICIES
@@ -197,16 +197,18 @@ def study(
     as_json: JsonFlag = False,
 ) -> None:
     """Run many random markets, and write tables, figures and a page. Run it again to resume."""
+    for module in ("matplotlib", "pymoo", "scipy"):
+        require_extra("study", module, "A study")
     from orchestrator.study.catalog import Request, run_study
     from orchestrator.study.runner import Runner
 
     own = tuple(algorithm_named(text) for text in policy or ())
-    request = Request(name, out, trials, slow_trials, seed, own, data)
-    findings = run_study(request, Runner(out / "chunks", workers, scheduler))
+    request = Request(name, trials, slow_trials, seed, own, data)
+    findings, text = run_study(request, Runner(out / "chunks", workers, scheduler), out)
     if as_json:
-        print_json(findings.data)
+        print_json(findings)
     else:
-        print(findings.text)
+        print(text)
     tell(f"The report is {out / 'report.html'}.")
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dpos.errors import InputError
 from dpos.meter.tally import paper_count
 from dpos.pricing.policy import Array, Mask, Policy, Terms, Turn
 
@@ -99,5 +100,7 @@ def play(trials: Trials, kind: type[Policy]) -> Allocation:
         sale = demand * admitted[n].astype(np.float64)[:, None]
         sold = sold + sale
         policy.learn(Turn(sale, sold, declined, first_visit=True))
+    if not (bills.min() >= 0 and bills.max() < np.inf):
+        raise InputError(f"the policy {kind.__name__} must post finite prices, none below 0")
     bills *= admitted
     return Allocation(admitted.T, bills.T, turns_size(trials))

@@ -4,26 +4,34 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dpos.pricing.dpos import Dpos
 from orchestrator.trials import SLACK, Allocation, Trials, turns_size
+
+_TINY = 1e-100
 
 
 def auction(trials: Trials, seeds: Sequence[int]) -> Allocation:
-    """Each round posts the DPoS prices, and the highest utility that fits wins at those prices."""
-    policy = Dpos(trials.terms)
+    """Each round, every tenant left bids its utility at cost, and one wins.
+
+    The winner has the best bid for the share that it takes of what is left. It pays its cost, and
+    the least bid that would still have won.
+    """
     by_resource = np.ascontiguousarray(trials.demands.transpose(2, 0, 1))
-    sold = np.zeros_like(trials.terms.cost)
-    bidding = np.ones(trials.values.shape, dtype=bool)
-    admitted, payments = ~bidding, np.zeros(trials.values.shape)
-    turns = np.zeros(len(trials))
+    room = np.full_like(trials.terms.cost, 1 + SLACK)
+    bids, costs = trials.gains, trials.costs
+    bidding = bids > 0
+    admitted, payments = np.zeros_like(bidding), np.zeros_like(bids)
+    turns = np.full(len(trials), float(bids.shape[1]))
     while bidding.any():
-        turns += bidding.sum(axis=1)
-        bills = (by_resource * policy.prices(sold).T[:, :, None]).sum(axis=0)
-        # Prices only rise and capacity only shrinks, so a tenant that drops out stays out.
-        bidding &= trials.values * (1 + SLACK) >= bills
-        bidding &= (by_resource <= (1 + SLACK - sold).T[:, :, None]).all(axis=0)
+        taken = by_resource / np.maximum(room, _TINY).T[:, :, None]
+        # Capacity only shrinks, so a tenant that does not fit is out for good.
+        bidding &= taken.max(axis=0) <= 1
+        size = taken.sum(axis=0) + _TINY
+        rates = np.where(bidding, bids / size, 0)
         live = np.flatnonzero(bidding.any(axis=1))
-        winners = live, np.where(bidding, trials.values - bills, -np.inf).argmax(axis=1)[live]
-        admitted[winners], bidding[winners], payments[winners] = True, False, bills[winners]
-        sold[live] += trials.demands[winners]
+        winners = live, rates.argmax(axis=1)[live]
+        rates[winners] = 0
+        payments[winners] = costs[winners] + rates.max(axis=1)[live] * size[winners]
+        admitted[winners], bidding[winners] = True, False
+        room[live] -= trials.demands[winners]
+        turns += bidding.sum(axis=1)
     return Allocation(admitted, payments, turns_size(trials, turns))

@@ -1,0 +1,60 @@
+"""The studies by name, and running one from start to finish."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from dpos.errors import InputError, unknown
+from orchestrator.algorithms import Algorithm, distinct_algorithms
+from orchestrator.progress import tell
+from orchestrator.study.hard import hard_study
+from orchestrator.study.output import study_text, write_study
+from orchestrator.study.paper import paper_study
+from orchestrator.study.plan import Study
+from orchestrator.study.pricing import pricing_study
+from orchestrator.study.results import Results, Size
+from orchestrator.study.runner import Runner
+from orchestrator.study.study_file import read_study
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user asked for. None leaves a size to the study."""
+
+    name: str
+    trials: int | None = None
+    slow_trials: int | None = None
+    seed: int = 0
+    own_policies: tuple[Algorithm, ...] = ()
+    data: Path | None = None
+
+
+def run_study(request: Request, runner: Runner, out: Path) -> tuple[dict[str, Any], str]:
+    """Run a study and write its files. Returns its conclusions, as data and as text."""
+    study = _study(request, runner)
+    sweeps = [
+        replace(sweep, algorithms=distinct_algorithms([*sweep.algorithms, *request.own_policies]))
+        for sweep in study.sweeps
+    ]
+    trials = request.trials or study.trials
+    slow_trials = study.slow_trials if request.slow_trials is None else request.slow_trials
+    results = Results(sweeps, Size(request.seed, trials, min(slow_trials, trials)), runner)
+    tell("Writing tables and figures.")
+    tables = study.conclude(results)
+    return write_study(out, study, results, tables), study_text(study, tables)
+
+
+def _study(request: Request, runner: Runner) -> Study:
+    if request.data and request.name != "pricing":
+        raise InputError("--data goes with the study `pricing`")
+    built_in: dict[str, Callable[[], Study]] = {
+        "paper": paper_study,
+        "pricing": lambda: pricing_study(request.data),
+        "hard": lambda: hard_study(runner, request.seed, request.trials, request.own_policies),
+    }
+    if request.name in built_in:
+        return built_in[request.name]()
+    if Path(request.name).suffix or Path(request.name).is_file():
+        return read_study(Path(request.name))
+    raise InputError(unknown("study", request.name, built_in))

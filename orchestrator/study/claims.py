@@ -1,0 +1,165 @@
+"""Each figure that the paper states, beside ours. One rule gives every verdict."""
+
+from collections.abc import Iterable, Iterator
+from statistics import fmean
+from typing import Any
+
+import numpy as np
+
+from orchestrator.study.estimate import Estimate
+from orchestrator.study.plan import Table
+from orchestrator.study.results import Results
+
+_TOLERANCE = 0.05
+_STABLE = 0.10
+_PAPER_NAMES = {"optimum": "CVX", "genetic": "Heuristic", "scpa": "SCPA", "dpos": "DPoS"}
+_PAPER_NAMES |= {"myopic": "MS", "random": "RS"}
+_GENETIC = "Ours repairs each candidate and stays near the optimum; the paper gives no settings."
+_OPEN = "The paper leaves its workload and floors partly open; ours are one reading."
+_ROOMY = "Total demand about equals capacity here, so a lower price admits more and loses little."
+_AUCTION = "The paper leaves SCPA's prices open; ours starts from cost, so it sells all that fits."
+_COIN = "Half of the tenants are admitted at random, which gives half of the welfare."
+_TIME = "Running time belongs to an implementation, and the paper's is not published."
+
+Row = dict[str, Any]
+
+
+def claims_table(results: Results) -> Table:
+    """The paper's figures and findings, with "agrees" or "differs"."""
+    note = (
+        f"A figure agrees if it is within {_TOLERANCE:.0%} of the paper's. Our ratios divide the "
+        "LP bound, not the 0-1 optimum, so that every trial counts; the next table shows how "
+        "close the two are. Unless a row says otherwise, N = 100 and C = 3."
+    )
+    rows = [*_table_figures(results), *_sweep_figures(results), *_findings(results)]
+    return Table("claims", "What the paper states", note, rows)
+
+
+def comparison_table(results: Results) -> Table:
+    """The paper's comparison table, with every algorithm."""
+    sample = results.at("tenants", 100)
+    rows = [
+        {
+            "algorithm": name,
+            "trials": len(sample.values(name, "welfare")),
+            **{
+                measure: _mean(sample.estimate(name, measure))
+                for measure in ("welfare", "ratio", "share_sold", "revenue", "data_size")
+            },
+            "time": _mean(sample.ratio(name, "dpos", "seconds")),
+        }
+        for name in sample.algorithms
+    ]
+    note = (
+        "ratio is LP bound / welfare. data_size is in bytes by the paper's count, not measured. "
+        "time is for one market, as a multiple of that of dpos."
+    )
+    return Table("comparison", "Every algorithm at N = 100, C = 3", note, rows)
+
+
+def _table_figures(results: Results) -> Iterator[Row]:
+    sample = results.at("tenants", 100)
+    for name, stated, reason in (
+        ("dpos", 1.578, _OPEN),
+        ("genetic", 1.199, _GENETIC),
+        ("scpa", 1.189, _AUCTION),
+        ("myopic", 2.04, _ROOMY),
+        ("random", 2.47, _COIN),
+    ):
+        ours = sample.estimate(name, "ratio")
+        yield _figure(f"Ratio of {_PAPER_NAMES[name]}", stated, ours, reason)
+    times = {"optimum": 78.81, "genetic": 2172.35, "scpa": 24.43, "myopic": 0.93, "random": 0.48}
+    for name, stated in times.items():
+        ours = sample.ratio(name, "dpos", "seconds")
+        yield _figure(f"Time of {_PAPER_NAMES[name]} / DPoS", stated, ours, _TIME)
+    for name, stated, reason in (
+        ("dpos", 1920, "1.92 KB is close to the tenants' messages alone; we count both ways."),
+        ("myopic", 1920, "As for DPoS."),
+        ("optimum", 4160, "We count a value, C demands and an answer; the paper lists no items."),
+        ("genetic", 4160, "As for CVX."),
+        ("scpa", 4160, "We count every bid of every round."),
+    ):
+        ours = sample.estimate(name, "data_size")
+        yield _figure(f"Bytes of {_PAPER_NAMES[name]}, at 4 a value", stated, ours, reason)
+
+
+def _sweep_figures(results: Results) -> Iterator[Row]:
+    for n, c, stated in ((500, 3, 1.815), (100, 9, 2.37), (50, 1, 1.0), (500, 9, 2.57)):
+        ours = results.at("map", n, c).estimate("dpos", "ratio")
+        yield _figure(f"Ratio of DPoS at N = {n}, C = {c}", stated, ours, _OPEN)
+    for what, sweep, x, pair, stated, reason in (
+        ("Heuristic / DPoS at N = 200", "tenants", 200, ("genetic", "dpos"), 1.39, _GENETIC),
+        ("SCPA / DPoS", "tenants", 100, ("scpa", "dpos"), 1.175, _AUCTION),
+        ("DPoS / Heuristic at C = 5", "resources", 5, ("dpos", "genetic"), 1.18, _GENETIC),
+        ("DPoS / Heuristic at C = 7", "resources", 7, ("dpos", "genetic"), 1.134, _GENETIC),
+    ):
+        yield _figure(f"Welfare of {what}", stated, results.at(sweep, x).ratio(*pair), reason)
+    for name, stated, reason in (
+        ("dpos", 0.6989, _OPEN),
+        ("scpa", 0.6437, _AUCTION),
+        ("genetic", 1.0, _OPEN),
+        ("optimum", 1.0, _OPEN),
+    ):
+        sold = _means(results, "tenants", name, "share_sold")
+        what = f"Share sold by {_PAPER_NAMES[name]}, over all N"
+        yield _figure(what, stated, fmean(sold) if sold else None, reason)
+    alphas = _means(results, "map", "dpos", "alpha")
+    unsaid = "Ours is at C = 1; the paper does not say which points its range covers."
+    yield _figure("Least α, over N and C", 5.82, min(alphas), unsaid)
+    yield _figure("Greatest α, over N and C", 8.54, max(alphas), _OPEN)
+
+
+def _findings(results: Results) -> Iterator[Row]:
+    online = {
+        name: results.at("tenants", 100).values(name, "welfare").mean()
+        for name in ("dpos", "myopic", "random")
+    }
+    best = _PAPER_NAMES[max(online, key=online.__getitem__)]
+    yield _row("Best of DPoS, MS and RS", "DPoS", best, best == "DPoS", _ROOMY)
+    ratios, alphas = (_means(results, "map", "dpos", measure) for measure in ("ratio", "alpha"))
+    most = max(np.divide(ratios, alphas))
+    yield _row("Ratio of DPoS / α, over N and C", "below 1", f"at most {most:.2f}", most < 1, "")
+    for sweep, what, reason in (
+        ("demand", "demand", "With more demand than capacity, which tenants get in matters more."),
+        (
+            "cost",
+            "cost",
+            "A higher cost shrinks the margin that the curve multiplies, so more buy.",
+        ),
+        ("pay", "pay level", "The closer together values are, the more is lost with each refusal."),
+    ):
+        ratios = _means(results, sweep, "dpos", "ratio")
+        ours, stable = f"{min(ratios):.2f} to {max(ratios):.2f}", max(ratios) / min(ratios) - 1
+        stated = f"stable (within {_STABLE:.0%})"
+        yield _row(f"Ratio of DPoS as {what} varies", stated, ours, stable <= _STABLE, reason)
+    if seconds := _means(results, "tenants", "dpos", "seconds"):
+        sizes = [float(point.x) for point, _ in results.along("tenants")]
+        power = np.polyfit(np.log(sizes), np.log(seconds), 1)[0]
+        yield _row("Time of DPoS against N", "linear", f"N^{power:.2f}", abs(power - 1) < 0.2, "")
+
+
+def _figure(what: str, stated: float, ours: Estimate | float | None, reason: str) -> Row:
+    if ours is None:
+        return _row(what, f"{stated:g}", "not run", False, "") | {"verdict": "not run"}
+    mean = ours.mean if isinstance(ours, Estimate) else ours
+    digits = 0 if mean >= 100 else 3
+    text = f"{mean:.{digits}f}"
+    if isinstance(ours, Estimate) and ours.high > mean:
+        text += f" ± {ours.high - mean:.{digits}f}"
+    return _row(what, f"{stated:g}", text, abs(mean / stated - 1) <= _TOLERANCE, reason)
+
+
+def _row(what: str, stated: str, ours: str, agrees: bool, reason: str) -> Row:
+    verdict, reason = ("agrees", "") if agrees else ("differs", reason)
+    return {"figure": what, "paper": stated, "ours": ours, "verdict": verdict, "reason": reason}
+
+
+def _means(results: Results, sweep: str, algorithm: str, measure: str) -> list[float]:
+    estimates: Iterable[Estimate | None] = (
+        sample.estimate(algorithm, measure) for _, sample in results.along(sweep)
+    )
+    return [estimate.mean for estimate in estimates if estimate]
+
+
+def _mean(estimate: Estimate | None) -> float | None:
+    return estimate.mean if estimate else None

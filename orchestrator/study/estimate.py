@@ -1,0 +1,38 @@
+"""Means and ratios of means, with 95% confidence intervals."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from dpos.pricing import Array
+
+
+class Estimate(NamedTuple):
+    """From a single trial, the interval is the value itself."""
+
+    mean: float
+    low: float
+    high: float
+    trials: int
+
+
+def mean_of(values: Array) -> Estimate:
+    """Student's interval."""
+    return _around(float(values.mean()), values)
+
+
+def ratio_of(above: Array, below: Array) -> Estimate | None:
+    """Mean over mean, on the trials that both have, by the delta method. None unless below > 0."""
+    shared = min(len(above), len(below))
+    above, below = above[:shared], below[:shared]
+    if below.mean() <= 0:
+        return None
+    ratio = float(above.mean() / below.mean())
+    return _around(ratio, (above - ratio * below) / below.mean())
+
+
+def _around(centre: float, spread: Array) -> Estimate:
+    n = len(spread)
+    half = float(stdtrit(n - 1, 0.975) * spread.std(ddof=1) / np.sqrt(n)) if n > 1 else 0.0
+    return Estimate(centre, centre - half, centre + half, n)

@@ -1,0 +1,63 @@
+"""The study `hard`: each policy on sequences made to hurt it, beside the bounds claimed for it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dpos.pricing import POLICIES
+from dpos.pricing.guarded import Guarded
+from orchestrator.algorithms import Algorithm
+from orchestrator.study.plan import Point, Study, Sweep, Table, named
+from orchestrator.study.results import Results
+from orchestrator.study.runner import Runner, Task
+from orchestrator.study.sequences import Arena, from_genes, search, written_out
+from orchestrator.trials import Trials
+
+_ARENAS = {"narrow": Arena(cost=0, floor=1, ceiling=3), "wide": Arena(0.5, 1, 30)}
+_POPULATION = 48
+
+
+def hard_study(
+    runner: Runner, seed: int, population: int | None, own: Sequence[Algorithm]
+) -> Study:
+    """Search first, since what it finds becomes points of the study."""
+    population = population or _POPULATION
+    searches = {
+        (name, victim.name): Task(search, arena, victim, seed, population)
+        for name, arena in _ARENAS.items()
+        for victim in (*named("dpos", "guarded", "adaptive"), *own)
+    }
+    found = runner.run("searches", list(searches.values()))
+    sweeps = []
+    for name, arena in _ARENAS.items():
+        sequences = written_out(arena) | {
+            f"search against {victim}": from_genes(arena, np.array([found[task.key]]))
+            for (place, victim), task in searches.items()
+            if place == name
+        }
+        title = (
+            f"The {name} market: cost {arena.cost}, floor {arena.floor}, ceiling {arena.ceiling}"
+        )
+        points = [Point(label, trials) for label, trials in sequences.items()]
+        sweeps.append(Sweep(name, title, "", points, named(*POLICIES), ["ratio"]))
+    note = f"Each row is one sequence. The search tries {population} candidates at a time."
+    return Study("Hard sequences", sweeps, population, 0, _conclude, [note])
+
+
+def _conclude(results: Results) -> list[Table]:
+    rows = []
+    for name in results.sweeps:
+        for point, sample in results.along(name):
+            assert isinstance(point.source, Trials)
+            ratios = {one: sample.estimate(one, "ratio") for one in sample.algorithms}
+            bound = Guarded(point.source.terms).bound(point.source.demands.max())
+            rows.append(
+                {
+                    "sequence": f"{name}: {point.x}",
+                    "the paper's α": sample.market["alpha"][0],
+                    "guarded's bound": float(bound[0]),
+                    **{one: ratio and ratio.mean for one, ratio in ratios.items()},
+                }
+            )
+    note = "LP bound / welfare, on three resources. A dash means no welfare, or a loss."
+    return [Table("hard", "Ratios beside their bounds", note, rows)]

@@ -1,0 +1,90 @@
+"""A worker's jobs: some algorithms on one chunk of trials, with a figure for each trial."""
+
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from dpos.errors import DposError, InputError
+from dpos.pricing.dpos import Dpos
+from orchestrator.algorithms import BASELINES, OPTIMUM, Algorithm, prepare, trial_seeds
+from orchestrator.baselines.optimum import relax, solve
+from orchestrator.study.plan import Source
+from orchestrator.trials import Allocation, Trials, play, without_prices
+from orchestrator.workload import draw_trials
+
+SLOW = (OPTIMUM, "genetic")
+# A limit on nodes, unlike one on time, gives the same answer on every machine.
+_OPTIMUM_NODES = 2000
+_OPTIMUM_GAP = 1e-4
+
+Columns = dict[str, list[float]]
+
+
+def measure_batch(
+    source: Source, seed: int, numbers: range, algorithms: Sequence[Algorithm]
+) -> dict[str, Any]:
+    """The trials' bounds, and the quick algorithms on all of them at once."""
+    trials = _trials(source, seed, numbers)
+    seeds = trial_seeds(seed, numbers)
+    bounds = [relax(*trial)[0] for trial in zip(trials.gains, trials.demands, strict=True)]
+    return {
+        "market": {"lp_bound": bounds, "alpha": Dpos(trials.terms).alpha.tolist()},
+        "algorithms": {one.name: _timed(one, trials, seeds)[0] for one in algorithms},
+    }
+
+
+def measure_each(source: Source, seed: int, numbers: range, algorithm: Algorithm) -> Columns:
+    """One algorithm on one trial at a time, with the seconds that each took."""
+    prepare(algorithm.name)
+    trials = _trials(source, seed, numbers)
+    columns: Columns = {}
+    for row, own_seed in enumerate(trial_seeds(seed, numbers)):
+        figures, seconds = _timed(algorithm, trials.take([row]), [own_seed])
+        for name, values in (figures | {"seconds": [seconds]}).items():
+            columns.setdefault(name, []).extend(values)
+    return columns
+
+
+def _trials(source: Source, seed: int, numbers: range) -> Trials:
+    if isinstance(source, Trials):
+        return source.take(list(numbers))
+    return draw_trials(source, seed, numbers)
+
+
+def _timed(algorithm: Algorithm, trials: Trials, seeds: list[int]) -> tuple[Columns, float]:
+    policy, proof = algorithm.policy(), {}
+    began = time.perf_counter()
+    if policy:
+        try:
+            allocation = play(trials, policy)
+        except DposError:
+            raise
+        except Exception as error:
+            if algorithm.source is None:
+                raise
+            raise InputError(f"{algorithm.file}: {algorithm.name} failed: {error!r}") from None
+    elif algorithm.name == OPTIMUM:
+        best = solve(trials.gains[0], trials.demands[0], nodes=_OPTIMUM_NODES, gap=_OPTIMUM_GAP)
+        allocation = without_prices(trials, best.chosen[None])
+        proof = {"stopped_early": [float(best.stopped_early)]}
+    else:
+        allocation = BASELINES[algorithm.name](trials, seeds)
+    seconds = time.perf_counter() - began
+    return _figures(trials, allocation) | proof, seconds
+
+
+def _figures(trials: Trials, allocation: Allocation) -> Columns:
+    admitted = np.ascontiguousarray(allocation.admitted)
+    costs = trials.costs * admitted
+    paid = costs if allocation.payments is None else np.ascontiguousarray(allocation.payments)
+    figures = {
+        "welfare": (trials.gains * admitted).sum(axis=1),
+        "share_sold": (trials.demands.mean(axis=2) * admitted).sum(axis=1),
+        "revenue": paid.sum(axis=1),
+        # What is left of a bill at cost is rounding, not profit.
+        "profit": np.where(np.isclose(paid, costs, 1e-12, 0), 0, paid - costs).sum(axis=1),
+        "data_size": allocation.data_size,
+    }
+    return {name: values.tolist() for name, values in figures.items()}

@@ -1,0 +1,96 @@
+"""What a study leaves behind: tidy tables, figures, study.json and a page."""
+
+import base64
+from collections.abc import Iterator
+from itertools import zip_longest
+from pathlib import Path
+from typing import Any
+
+from dpos import __version__
+from dpos.command import columns, to_json
+from dpos.files.output import write_csv, write_file
+from orchestrator.report.page import write_page
+from orchestrator.study.figures import LABELS, draw_figures
+from orchestrator.study.plan import Study, Table
+from orchestrator.study.results import MEASURES, Results, Sample
+
+FORMAT = 1
+_PLACE = ("sweep", "x", "group")
+_SUMMARY = (*_PLACE, "algorithm", "measure", "mean", "low", "high", "trials")
+_RATIOS = ("ratio", "ratio_to_optimum")
+_OF_THE_MARKET = ("lp_bound", "alpha")
+
+
+def write_study(out: Path, study: Study, results: Results, tables: list[Table]) -> dict[str, Any]:
+    """Write all of a study's files, and return what study.json holds."""
+    write_csv(out / "summary.csv", _SUMMARY, _summary(results))
+    write_csv(out / "timings.csv", _SUMMARY, _timings(results))
+    header = (*_PLACE, "trial", "algorithm", *_OF_THE_MARKET, *MEASURES)
+    write_csv(out / "trials.csv", header, _trials(results))
+    for table in tables:
+        rows = [list(row.values()) for row in table.rows]
+        write_csv(out / f"{table.name}.csv", list(table.rows[0]), rows)
+    size = results.size
+    data = {"format": FORMAT, "version": __version__, "title": study.title, "seed": size.seed}
+    data |= {"trials": size.trials, "slow_trials": size.slow_trials, "notes": list(study.notes)}
+    data["tables"] = {table.name: table.rows for table in tables}
+    write_file(out / "study.json", to_json(data, indent=1) + "\n")
+    figures: dict[str, list[tuple[str, str, str]]] = {}
+    for sweep, measure, png in draw_figures(results, out / "figures"):
+        picture = base64.b64encode(png.read_bytes()).decode()
+        figures.setdefault(sweep.title, []).append((LABELS[measure], png.stem, picture))
+    page = {"study": data, "tables": tables, "figures": figures, "cell": _cell}
+    write_page(out / "report.html", "study.html", **page)
+    return data
+
+
+def study_text(study: Study, tables: list[Table]) -> str:
+    """The conclusions for a terminal. Reasons are long, so they are left to the page."""
+    parts = []
+    for table in tables:
+        keys = [key for key in table.rows[0] if key != "reason"]
+        rows = [[_cell(row[key]) for key in keys] for row in table.rows]
+        parts.append(f"{table.title}\n{columns([keys, *rows])}\n{table.note}")
+    return "\n\n".join([*parts, *study.notes])
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3f}"
+    return "–" if value is None else str(value)
+
+
+def _places(results: Results) -> Iterator[tuple[tuple[object, ...], Sample]]:
+    for name in results.sweeps:
+        for point, sample in results.along(name):
+            yield (name, point.x, point.group), sample
+
+
+def _summary(results: Results) -> Iterator[list[object]]:
+    for place, sample in _places(results):
+        wanted = [("", measure) for measure in _OF_THE_MARKET]
+        wanted += [(name, m) for name in sample.algorithms for m in (*_RATIOS, *MEASURES)]
+        for name, measure in wanted:
+            if estimate := sample.estimate(name, measure):
+                yield [*place, name, measure, *map(_short, estimate)]
+
+
+def _timings(results: Results) -> Iterator[list[object]]:
+    """Apart from the summary, because they alone depend on more than the seed."""
+    for place, sample in _places(results):
+        for name in sample.algorithms:
+            if estimate := sample.estimate(name, "seconds"):
+                yield [*place, name, "seconds", *map(_short, estimate)]
+
+
+def _trials(results: Results) -> Iterator[list[object]]:
+    for place, sample in _places(results):
+        market = list(zip(*map(sample.market.__getitem__, _OF_THE_MARKET), strict=True))
+        for name, own in sample.algorithms.items():
+            for trial, figures in enumerate(zip_longest(*(own.get(m, ()) for m in MEASURES))):
+                yield [*place, trial, name, *map(_short, (*market[trial], *figures))]
+
+
+def _short(number: float | None) -> float | None:
+    """Nine digits: the last bits of a sum depend on the order that the processor adds in."""
+    return float(f"{number:.9g}") if isinstance(number, float) else number

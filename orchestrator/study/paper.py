@@ -1,0 +1,60 @@
+"""The study `paper`: the sweeps of the paper's Section 5, and two that it lacks."""
+
+from orchestrator.algorithms import BUILT_IN
+from orchestrator.study.claims import claims_table, comparison_table
+from orchestrator.study.plan import Study, Sweep, named, varying
+
+_TENANTS = (50, 100, 200, 300, 400, 500)
+_RESOURCES = (1, 3, 5, 7, 9)
+_N, _C = "Tenants (N)", "Resources (C)"
+
+
+def paper_study() -> Study:
+    """Each sweep changes one setting of the paper's workload."""
+    everyone = named(*BUILT_IN)
+    in_full = ("welfare", "ratio", "share_sold", "alpha", "seconds")
+    by_tenants, by_resources = varying("tenants", _TENANTS), varying("resources", range(1, 10))
+    grid = [point for c in _RESOURCES for point in varying("tenants", _TENANTS, c, resources=c)]
+    floors = [
+        point
+        for floor in ("bundle", "literal")
+        for point in varying("resources", _RESOURCES, f"{floor} floor", floor=floor)
+    ]
+    loads = varying("load", (0.5, 1, 2, 3, 5, 10), demand="lognormal")
+    sweeps = [
+        Sweep("tenants", "By the number of tenants", _N, by_tenants, everyone, in_full),
+        Sweep("resources", "By the number of resources", _C, by_resources, everyone, in_full),
+        Sweep("map", "By tenants and resources", _N, grid, named("dpos"), ["map"]),
+    ]
+    for name, key, title, axis, values in (
+        ("demand", "load", "demand", "Mean demand, times 1/N", (1, 1.5, 2, 3)),
+        ("cost", "cost", "cost", "Cost / floor", ((0, 0.2), (0.2, 0.4), (0.4, 0.6), (0.6, 0.8))),
+        ("pay", "pay", "pay level", "Pay level", ((1, 3), (2, 6), (2, 10), (6, 10))),
+    ):
+        points = varying(key, values)
+        sweeps.append(Sweep(name, f"By {title}", axis, points, everyone, ("welfare", "ratio")))
+    sweeps += [
+        Sweep(
+            "load",
+            "By load, with lognormal demands",
+            "Total demand / capacity",
+            loads,
+            everyone,
+            log_axis=True,
+        ),
+        Sweep(
+            "floor",
+            "The literal floor beside the bundle floor",
+            _C,
+            floors,
+            named("dpos"),
+            ("welfare", "share_sold"),
+        ),
+    ]
+    return Study(
+        "The paper's evaluation, beside ours",
+        sweeps,
+        trials=300,
+        slow_trials=20,
+        conclude=lambda results: [claims_table(results), comparison_table(results)],
+    )

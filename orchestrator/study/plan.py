@@ -1,0 +1,74 @@
+"""What a study is made of: sweeps of points, each a kind of market to run algorithms on."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from orchestrator.algorithms import Algorithm
+from orchestrator.trials import Trials
+from orchestrator.workload import Workload
+
+if TYPE_CHECKING:
+    from orchestrator.study.results import Results
+
+Source = Workload | Trials
+"""Markets to draw at random, or markets that are given."""
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """One place on a sweep's axis. A group is a second axis, or a line of its own."""
+
+    x: float | str
+    source: Source
+    group: float | str = ""
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """Points along one axis, and which measures to draw."""
+
+    name: str
+    title: str
+    axis: str
+    points: Sequence[Point]
+    algorithms: Sequence[Algorithm]
+    figures: Sequence[str] = ("welfare", "ratio", "share_sold")
+    log_axis: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    """A conclusion. It goes to NAME.csv, to the page and to the terminal."""
+
+    name: str
+    title: str
+    note: str
+    rows: list[dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class Study:
+    """Its sweeps, its default sizes, and what it makes of the results."""
+
+    title: str
+    sweeps: Sequence[Sweep]
+    trials: int
+    slow_trials: int
+    conclude: Callable[["Results"], list[Table]] = field(default=lambda _: [])
+    notes: Sequence[str] = ()
+
+
+def named(*names: str) -> tuple[Algorithm, ...]:
+    """Built-in algorithms."""
+    return tuple(map(Algorithm, names))
+
+
+def varying(key: str, values: Iterable[Any], group: float | str = "", **rest: Any) -> list[Point]:
+    """A point for each value of one setting of the workload."""
+    workloads = [Workload.model_validate({**rest, key: value}) for value in values]
+    return [Point(_on_axis(getattr(one, key)), one, group) for one in workloads]
+
+
+def _on_axis(setting: float | str | tuple[float, float]) -> float | str:
+    return f"{setting[0]:.3g}–{setting[1]:.3g}" if isinstance(setting, tuple) else setting

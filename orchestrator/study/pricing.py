@@ -1,0 +1,71 @@
+"""The study `pricing`: every policy's welfare and profit, and the targets set for `adaptive`."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dpos.pricing import POLICIES
+from orchestrator.scenario import read_scenario
+from orchestrator.study.estimate import ratio_of
+from orchestrator.study.knapsacks import read_knapsacks
+from orchestrator.study.plan import Point, Source, Study, Sweep, Table, named
+from orchestrator.study.results import Results
+from orchestrator.workload import Workload
+
+Targets = dict[str, tuple[Source, float | None]]
+"""Each workload, and the ratio that `adaptive` should reach; None for "better than dpos"."""
+
+
+def pricing_study(data: Path | None) -> Study:
+    """`data` holds the two outside data sets, which the project does not ship."""
+    heavy: dict[str, Any] = {"load": 3, "demand": "lognormal"}
+    sparse = Workload(tenants=500, resources=6, cv=1, zero_share=0.3, **heavy)
+    lognormal = {
+        "3× load, N = 100": (Workload(**heavy), 1.10),
+        "3× load, N = 500": (Workload(tenants=500, **heavy), 1.03),
+        "3× load, sparse": (sparse, 1.10),
+    }
+    targets: Targets = {"paper, C = 3": (Workload(), 1.02)}
+    targets |= {"paper, C = 9": (Workload(resources=9), 1.02), **lognormal}
+    if data:
+        alibaba = read_scenario(data / "alibaba/market.toml", data / "alibaba/tenants.csv")
+        targets["mknapcb1"] = read_knapsacks(data / "orlib" / "mknapcb1.txt"), 1.09
+        targets["alibaba"] = alibaba.as_trial(), 1.03
+    for name, (workload, _) in lognormal.items():
+        for factor in (0.5, 2):
+            wrong = workload.model_copy(update={"forecast": factor})
+            targets[f"{name}, forecast × {factor}"] = wrong, None
+    points = [Point(name, source) for name, (source, _) in targets.items()]
+    return Study(
+        "The pricing policies",
+        [Sweep("workloads", "By workload", "", points, named(*POLICIES), ["ratio", "share_sold"])],
+        trials=1000,
+        slow_trials=0,
+        conclude=lambda results: [_welfare(results, targets), _profit(results)],
+        notes=[] if data else ["mknapcb1 and alibaba were not measured: they need --data DIR."],
+    )
+
+
+def _welfare(results: Results, targets: Targets) -> Table:
+    rows = []
+    for point, sample in results.along("workloads"):
+        estimates = {name: sample.estimate(name, "ratio") for name in sample.algorithms}
+        ratios = {name: ratio.mean if ratio else None for name, ratio in estimates.items()}
+        stated = targets[str(point.x)][1]
+        met = (ratios["adaptive"] or np.inf) <= (stated or ratios["dpos"] or np.inf)
+        target = f"{stated:.2f}" if stated else "below dpos"
+        verdict = "met" if met else "missed"
+        rows.append({"workload": point.x, **ratios, "target": target, "verdict": verdict})
+    note = "Mean LP bound / mean welfare: lower is better. The targets are for adaptive."
+    return Table("welfare", "Welfare", note, rows)
+
+
+def _profit(results: Results) -> Table:
+    rows = []
+    for point, sample in results.along("workloads"):
+        bound = np.array(sample.market["lp_bound"])
+        shares = {n: ratio_of(sample.values(n, "profit"), bound) for n in sample.algorithms}
+        rows.append({"workload": point.x, **{n: s and s.mean for n, s in shares.items()}})
+    note = "The MVNO's mean profit, as a share of the mean LP bound: higher is better for it."
+    return Table("profit", "Profit", note, rows)

@@ -1,0 +1,117 @@
+"""Splitting sweeps into tasks, and putting their answers together again, trial by trial."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from dpos.pricing import Array
+from orchestrator.algorithms import OPTIMUM
+from orchestrator.study.estimate import Estimate, mean_of, ratio_of
+from orchestrator.study.measure import SLOW, Columns, measure_batch, measure_each
+from orchestrator.study.plan import Point, Source, Sweep
+from orchestrator.study.runner import Runner, Task
+from orchestrator.trials import Trials
+
+MEASURES = ("welfare", "share_sold", "revenue", "profit", "data_size", "stopped_early")
+_CHUNK = 250
+_SLOW_CHUNK = 5
+_NUMBERS_IN_A_CHUNK = 2_000_000
+
+
+@dataclass(frozen=True)
+class Size:
+    """Trials 0 to `trials` are run at each point; slow algorithms and timings take the first."""
+
+    seed: int
+    trials: int
+    slow_trials: int
+    chunk: int = _CHUNK
+
+
+@dataclass
+class Sample:
+    """One point's figures, with a number for each trial."""
+
+    market: Columns = field(default_factory=dict)
+    algorithms: dict[str, Columns] = field(default_factory=dict)
+
+    def values(self, algorithm: str, measure: str) -> Array:
+        """Empty if the algorithm did not run here."""
+        return np.array(self.algorithms.get(algorithm, {}).get(measure, ()), dtype=float)
+
+    def estimate(self, algorithm: str, measure: str) -> Estimate | None:
+        """The mean of a measure. `ratio` is LP bound / welfare."""
+        if measure in self.market:
+            return mean_of(np.array(self.market[measure]))
+        if measure == "ratio_to_optimum":
+            return self.ratio(OPTIMUM, algorithm)
+        values = self.values(algorithm, "welfare" if measure == "ratio" else measure)
+        if not values.size:
+            return None
+        if measure == "ratio":
+            return ratio_of(np.array(self.market["lp_bound"]), values)
+        return mean_of(values)
+
+    def ratio(self, above: str, below: str, measure: str = "welfare") -> Estimate | None:
+        """One algorithm's mean over another's."""
+        pair = self.values(above, measure), self.values(below, measure)
+        return ratio_of(*pair) if all(values.size for values in pair) else None
+
+
+class Results:
+    """The sample at each point of some sweeps."""
+
+    def __init__(self, sweeps: Sequence[Sweep], size: Size, runner: Runner) -> None:
+        self.sweeps = {sweep.name: sweep for sweep in sweeps}
+        self.size = size
+        plans = {
+            (sweep.name, point): list(_tasks(sweep, point.source, size))
+            for sweep in sweeps
+            for point in sweep.points
+        }
+        answers = runner.run("trials", [task for plan in plans.values() for _, task in plan])
+        self._samples: dict[tuple[str, Point], Sample] = {}
+        for place, plan in plans.items():
+            sample = self._samples[place] = Sample()
+            for name, task in plan:
+                answer = answers[task.key]
+                if name is None:
+                    _extend(sample.market, answer["market"])
+                    for quick, columns in answer["algorithms"].items():
+                        _extend(sample.algorithms.setdefault(quick, {}), columns)
+                else:
+                    columns = answer if name in SLOW else {"seconds": answer["seconds"]}
+                    _extend(sample.algorithms.setdefault(name, {}), columns)
+
+    def along(self, sweep: str) -> list[tuple[Point, Sample]]:
+        """A sweep's points, in order."""
+        return [(point, self._samples[sweep, point]) for point in self.sweeps[sweep].points]
+
+    def at(self, sweep: str, x: float | str, group: float | str = "") -> Sample:
+        """The sample at one point."""
+        return next(sample for p, sample in self.along(sweep) if (p.x, p.group) == (x, group))
+
+
+def _tasks(sweep: Sweep, source: Source, size: Size) -> Iterator[tuple[str | None, Task]]:
+    """The tasks of one point, each with its algorithm; None stands for all the quick ones."""
+    if isinstance(source, Trials):
+        trials, numbers = len(source), source.demands[0].size
+    else:
+        trials, numbers = size.trials, source.tenants * source.resources
+    quick = [algorithm for algorithm in sweep.algorithms if algorithm.name not in SLOW]
+    for chunk in _chunks(trials, min(size.chunk, max(1, _NUMBERS_IN_A_CHUNK // numbers))):
+        yield None, Task(measure_batch, source, size.seed, chunk, quick)
+    for algorithm in sweep.algorithms:
+        if algorithm.name in SLOW or "seconds" in sweep.figures:
+            for chunk in _chunks(min(trials, size.slow_trials), min(size.chunk, _SLOW_CHUNK)):
+                yield algorithm.name, Task(measure_each, source, size.seed, chunk, algorithm)
+
+
+def _chunks(trials: int, each: int) -> list[range]:
+    return [range(start, min(start + each, trials)) for start in range(0, trials, each)]
+
+
+def _extend(columns: Columns, more: Columns) -> None:
+    for name, values in more.items():
+        columns.setdefault(name, []).extend(values)

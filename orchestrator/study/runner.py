@@ -1,0 +1,161 @@
+"""Runs a study's tasks on every core or on a Dask cluster, and keeps each answer on disk.
+
+A task's file is named for its arguments and for the code that ran it, so a study resumes where it
+stopped, and never mixes in an answer to another question.
+"""
+
+import hashlib
+import json
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, as_completed
+from contextlib import contextmanager
+from dataclasses import dataclass, fields, is_dataclass
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel
+
+import dpos
+import orchestrator
+from dpos.errors import DposError, require_extra
+from dpos.files.output import write_file
+from orchestrator.progress import progress, tell
+
+_CONNECT_SECONDS = 10
+_LIBRARIES = ("numpy", "highspy", "pymoo")
+
+
+class Task:
+    """A call whose answer is JSON data."""
+
+    def __init__(self, function: Callable[..., Any], *arguments: object) -> None:
+        self.function, self.arguments = function, arguments
+        question = json.dumps([code_stamp(), function.__name__, arguments], default=_as_data)
+        self.key = hashlib.sha256(question.encode()).hexdigest()[:24]
+
+
+@dataclass(frozen=True)
+class Runner:
+    """Where tasks run, and the folder for their answers."""
+
+    folder: Path
+    workers: int | None = None
+    scheduler: str | None = None
+
+    def run(self, label: str, tasks: Sequence[Task]) -> dict[str, Any]:
+        """Each task's answer, by its key."""
+        self.folder.mkdir(parents=True, exist_ok=True)
+        wanted = {task.key: task for task in tasks}
+        answers = {key: kept for key in wanted if (kept := self._kept(key)) is not None}
+        if answers:
+            tell(f"{label}: {len(answers)} of {len(wanted)} chunks were done before")
+        if len(answers) == len(wanted):
+            return answers
+        with self._executor() as executor, progress(label, len(wanted), len(answers)) as step:
+            pending = {
+                executor.submit(_answer, task, code_stamp()): key
+                for key, task in wanted.items()
+                if key not in answers
+            }
+            for future in as_completed(pending):
+                key, text = pending[future], future.result()
+                write_file(self.folder / f"{key}.json", text)
+                answers[key] = json.loads(text)
+                step()
+        return answers
+
+    def _kept(self, key: str) -> Any:
+        try:
+            return json.loads((self.folder / f"{key}.json").read_bytes())
+        except (FileNotFoundError, ValueError):
+            return None
+
+    @contextmanager
+    def _executor(self) -> Iterator[Executor]:
+        with _cluster(self.scheduler) if self.scheduler else _pool(self.workers) as executor:
+            yield executor
+
+
+@cache
+def code_stamp() -> str:
+    """A digest of the code that answers depend on."""
+    digest = hashlib.sha256(str([version(library) for library in _LIBRARIES]).encode())
+    for package in (dpos, orchestrator):
+        for file in sorted(Path(str(package.__file__)).parent.rglob("*.py")):
+            digest.update(file.read_text("utf-8").encode())
+    return digest.hexdigest()
+
+
+@contextmanager
+def _pool(workers: int | None) -> Iterator[Executor]:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    others = set(multiprocessing.active_children())
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(workers or cores, context, _become_worker) as pool:
+        try:
+            yield pool
+        except BaseException as error:
+            # Leaving the pool would wait for every task that was submitted.
+            for worker in set(multiprocessing.active_children()) - others:
+                worker.kill()
+            if isinstance(error, BrokenExecutor):
+                raise DposError("a worker died; run the same command again to resume") from None
+            raise
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Executor]:
+    require_extra("cluster", "distributed", "A study on a Dask cluster")
+    from distributed import Client, KilledWorker
+
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise DposError(f"no Dask scheduler at {address}: {error}") from None
+    with client:
+        if not client.nthreads():
+            tell(f"The scheduler at {address} has no workers yet; waiting for one.")
+        try:
+            yield client.get_executor(pure=False)
+        except KilledWorker as error:
+            raise DposError(f"{error} Run the same command again to resume") from None
+
+
+def _become_worker() -> None:
+    """Leave Ctrl-C to the parent, and end with it however it ends."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def end_with_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=end_with_parent, daemon=True).start()
+
+
+def _answer(task: Task, stamp: str) -> str:
+    if stamp != code_stamp():
+        raise DposError(
+            f"a worker has another release of dpos-market or of {', '.join(_LIBRARIES)}; "
+            "install the same ones everywhere"
+        )
+    return json.dumps(task.function(*task.arguments))
+
+
+def _as_data(argument: object) -> object:
+    if isinstance(argument, np.ndarray):
+        return argument.shape, hashlib.sha256(argument.tobytes()).hexdigest()
+    if isinstance(argument, BaseModel):
+        return argument.model_dump()
+    if is_dataclass(argument):
+        return [getattr(argument, part.name) for part in fields(argument)]
+    if isinstance(argument, range):
+        return argument.start, argument.stop
+    raise TypeError(f"{type(argument).__name__} cannot name a task")
