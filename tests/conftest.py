@@ -1,0 +1,62 @@
+import os
+
+import psycopg
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.support.commands import run
+from tests.support.markets import market
+from tests.support.postgres import own_postgres
+from tests.support.server import Server
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck
+)
+settings.load_profile("seeded")
+for name in ("DPOS_MVNO", "DPOS_TLS", "DPOS_STATE", "DPOS_LEDGER"):
+    os.environ.pop(name, None)
+
+
+@pytest.fixture
+def serve(tmp_path):
+    """Starts MVNOs, and stops them after the test."""
+    servers = []
+
+    def start(*options, terms=None, ledger=None, wrapper=()):
+        folder = tmp_path / f"mvno-{len(servers)}"
+        servers.append(Server(folder, terms or market(), ledger, options, wrapper))
+        return servers[-1]
+
+    yield start
+    for server in servers:
+        server.stop()
+
+
+@pytest.fixture(scope="session")
+def certs(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("certs")
+    run("dpos-mvno", "certs", folder, "--tenant", "alice", "--tenant", "bob")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with own_postgres() as address:
+        yield address
+
+
+@pytest.fixture
+def database(postgres):
+    """The URL of a new, empty database."""
+    name = f"ledger_{os.urandom(6).hex()}"
+    with psycopg.connect(f"postgresql://dpos@{postgres}/postgres", autocommit=True) as admin:
+        admin.execute(f"CREATE DATABASE {name}")
+    return f"postgresql://dpos@{postgres}/{name}"
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def ledger(request, tmp_path):
+    """Where to keep a new ledger, in each kind of database."""
+    if request.param == "postgres":
+        return request.getfixturevalue("database")
+    return str(tmp_path / "ledger.db")

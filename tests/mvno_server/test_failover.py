@@ -1,0 +1,93 @@
+"""Two MVNOs on one PostgreSQL database."""
+
+import signal
+import time
+from dataclasses import replace
+from decimal import Decimal
+
+import grpc
+import pytest
+
+from orchestrator.simulate import simulate
+from tenant_client import DposError, Mvno, Wallet
+from tests.support.commands import wait_until
+from tests.support.markets import market, scenario, tenant
+from tests.support.proxy import Proxy
+from tests.support.turn import Turn
+
+ROWS = [(10 + 7 * n % 40, 2 + n % 5) for n in range(40)]
+
+
+@pytest.mark.parametrize(
+    ("fault", "pricing"), [("kill", "adaptive"), ("pause", "dpos"), ("cut", "guarded")]
+)
+def test_the_market_goes_on_as_if_nothing_happened(serve, postgres, database, fault, pricing):
+    terms = market(pricing=pricing, expected_tenants=len(ROWS))
+    expected = simulate(scenario(terms, ROWS))
+    with Proxy(postgres) as link:
+        leader = serve(terms=terms, ledger=database.replace(postgres, link.address))
+        standby = serve(terms=terms, ledger=database)
+        assert (leader.metric("dpos_leader"), standby.metric("dpos_leader")) == (1, 0)
+        with Mvno(f"{leader.address},{standby.address}") as mvno:
+            for n, turn in enumerate(expected):
+                if n == len(expected) // 2:
+                    if fault == "cut":
+                        link.rule = lambda *_: "lose"
+                    else:
+                        leader.process.send_signal(
+                            signal.SIGKILL if fault == "kill" else signal.SIGSTOP
+                        )
+                began = time.monotonic()
+                rental = mvno.rent(tenant(f"t{n}", *ROWS[n]), Wallet())
+                assert (rental.outcome, rental.bill) == (turn.outcome, turn.bill)
+                if n == len(expected) // 2:
+                    gap = time.monotonic() - began
+    print(f"after a {fault}, the next turn ended in {gap:.1f} s")
+    assert gap < 10
+    assert standby.metric("dpos_leader") == 1
+    assert [held["name"] for held in standby.slices()] == [
+        turn.tenant.name for turn in expected if turn.admitted
+    ]
+    assert standby.audit()["sale"] > 10
+
+
+def test_a_paused_leader_that_wakes_sells_nothing(serve, database):
+    leader = serve("--turn-timeout", 60, ledger=database)
+    standby = serve(ledger=database)
+    stale = Turn(leader.address)
+    stale.quote()
+    leader.process.send_signal(signal.SIGSTOP)
+    stale.purchase("80")
+    wait_until(lambda: standby.metric("dpos_leader"))
+    leader.process.send_signal(signal.SIGCONT)
+    assert stale.refusal()[0] == grpc.StatusCode.UNAVAILABLE
+    with Mvno(leader.address, retry_for=0) as mvno, pytest.raises(DposError, match="not selling"):
+        mvno.rent(tenant(), Wallet())
+    assert standby.audit() == {"market": 1}
+    with Mvno(f"{leader.address},{standby.address}") as mvno:
+        mvno.rent(tenant(cpu=80), Wallet())
+        standby.stop()
+        assert mvno.rent(tenant(cpu=80), Wallet()).outcome == "no_capacity", "it leads again"
+
+
+def test_a_sale_whose_commit_was_never_confirmed_is_found_again(serve, postgres, database):
+    committed = []
+
+    def lose_the_answer(_, direction, data):
+        if b"INSERT" in data and b"'sale'" in data:
+            committed.append(True)
+        return "lose" if committed and direction == "down" else "pass"
+
+    with Proxy(postgres, lose_the_answer) as link:
+        leader = serve(ledger=database.replace(postgres, link.address))
+        standby = serve(ledger=database)
+        with Mvno(f"{leader.address},{standby.address}") as mvno:
+            rental = mvno.rent(tenant(cpu=60), Wallet())
+    assert (rental.repeated, rental.payment) == (True, 120)
+    assert standby.audit() == {"market": 1, "sale": 1, "template": 1}
+
+
+def test_a_standby_for_another_market_is_refused(serve, database):
+    serve(ledger=database)
+    with pytest.raises(AssertionError, match="belongs to another market"):
+        serve(terms=replace(market(), lease_seconds=Decimal(5)), ledger=database)

@@ -1,0 +1,173 @@
+"""The contract that every kind of ledger keeps."""
+
+import json
+import os
+import sqlite3
+from contextlib import closing
+from decimal import Decimal
+
+import psycopg
+import pytest
+
+from dpos.amounts import bill
+from dpos.errors import DposError, InputError
+from mvno_server import desk as desk_module
+from mvno_server import views
+from mvno_server.audit import audit
+from mvno_server.book import Book
+from mvno_server.desk import Desk
+from mvno_server.ledger import open_ledger
+from mvno_server.ledger.base import DamagedLedgerError, LedgerLostError
+from mvno_server.orders import Order
+from tests.support.commands import fails
+from tests.support.markets import market
+
+
+def buy(desk, cpu, name="acme", identity=None, key=None):
+    demand = (Decimal(cpu),)
+    due = bill(desk.book.inventory.quote(), demand)
+    return desk.sell(Order(key or os.urandom(16), name, demand, due), identity)
+
+
+def fill(location, terms=None):
+    with open_ledger(location, writer=True) as opened:
+        assert opened.lead()
+        desk = Desk(opened, terms or market())
+        desk.complete(buy(desk, 40), {"slice_type": "embb"})
+        desk.decline("bob")
+        assert buy(desk, 61) is None
+        desk.release(buy(desk, 30))
+        return desk.book.inventory.snapshot()
+
+
+def tamper(location, sql, *values):
+    if "://" in location:
+        with psycopg.connect(location, autocommit=True) as db:
+            db.execute(sql.replace("?", "%s"), values or None)
+    else:
+        with closing(sqlite3.connect(location, isolation_level=None)) as db:
+            db.execute(sql, values)
+
+
+def rewrite(location, seq, **changes):
+    """Change one entry's body, and mend the checksums so that only a replay can tell."""
+    with open_ledger(location) as opened:
+        entries = list(opened.entries())
+    checksum = 0
+    for entry in entries:
+        if entry.seq == seq:
+            entry = entry._replace(body=json.dumps(json.loads(entry.body) | changes))
+        checksum = entry.checksum_after(checksum)
+        change = "UPDATE dpos_entries SET body = ?, checksum = ? WHERE seq = ?"
+        tamper(location, change, entry.body, checksum, entry.seq)
+
+
+@pytest.mark.parametrize("pricing", ["dpos", "guarded", "adaptive"])
+@pytest.mark.parametrize("checkpoint_every", [2, 1000])
+def test_a_ledger_resumes_exactly(ledger, pricing, checkpoint_every, monkeypatch):
+    monkeypatch.setattr(desk_module, "CHECKPOINT_EVERY", checkpoint_every)
+    before = fill(ledger, market(pricing=pricing, expected_tenants=10))
+    with open_ledger(ledger) as opened:
+        assert Book.resume(opened).inventory.snapshot() == before
+        counts = audit(opened)
+    assert ("checkpoint" in counts) == (checkpoint_every == 2)
+    assert (counts["sale"], counts["decline"], counts["no_capacity"]) == (2, 1, 1)
+
+
+def test_names_stay_text_and_keys_are_not_stored(ledger):
+    name, key = "'); DROP TABLE dpos_entries; -- %s ? 切片", os.urandom(16)
+    with open_ledger(ledger, writer=True) as opened:
+        opened.lead()
+        desk = Desk(opened, market())
+        buy(desk, 1, name, identity=name, key=key)
+        assert desk.find(key, name).sale["name"] == name
+        assert opened.has_seen(name)
+        assert key.hex() not in str(list(opened.entries()))
+
+
+def test_the_database_itself_refuses_a_stale_writer(ledger):
+    with open_ledger(ledger, writer=True) as opened:
+        opened.lead()
+        current, stale = Desk(opened, market()), Desk(opened, market())
+        buy(current, 60)
+        with pytest.raises(LedgerLostError):
+            buy(stale, 60)
+    with open_ledger(ledger) as opened:
+        assert views.status(opened, 0)["sold"] == {"cpu": 60}
+
+
+def test_leases_end_oldest_first_and_across_restarts(ledger):
+    now = [1_000_000]
+    terms = market(lease_seconds=Decimal(10))
+    with open_ledger(ledger, writer=True) as opened:
+        opened.lead()
+        desk = Desk(opened, terms, lambda: now[0])
+        first = buy(desk, 50)
+        now[0] += 5000
+        buy(desk, 30)
+        dear = desk.prices
+    now[0] += 5000
+    with open_ledger(ledger, writer=True) as opened:
+        opened.lead()
+        assert views.status(opened, now[0])["sold"] == {"cpu": 30}
+        desk = Desk(opened, terms, lambda: now[0])
+        assert [held.seq for held in desk.expire()] == [first.seq]
+        assert Decimal(desk.prices[0]) < Decimal(dear[0])
+        assert audit(opened)["expiry"] == 1
+
+
+def test_another_market_is_refused_with_the_difference(ledger):
+    fill(ledger)
+    with open_ledger(ledger, writer=True) as opened:
+        opened.lead()
+        with pytest.raises(InputError, match="another market: its capacity of cpu is 100, not 200"):
+            Desk(opened, market(capacity=200))
+
+
+@pytest.mark.parametrize(
+    ("sql", "error", "cause"),
+    [
+        ("UPDATE dpos_format SET version = 2", InputError, "newer format 2"),
+        ("DELETE FROM dpos_entries WHERE seq = 3", DamagedLedgerError, "entry 3 is missing"),
+        (
+            "UPDATE dpos_entries SET body = replace(body, '40', '4') WHERE seq = 2",
+            DamagedLedgerError,
+            "entry 2 fails its checksum",
+        ),
+    ],
+)
+def test_a_newer_or_damaged_ledger_is_refused(ledger, sql, error, cause):
+    fill(ledger)
+    tamper(ledger, sql)
+    with open_ledger(ledger, writer=True) as opened, pytest.raises(error, match=cause):
+        Desk(opened, market())
+
+
+@pytest.mark.parametrize(
+    ("seq", "change", "cause"),
+    [
+        (2, {"prices": ["1.5"], "payment": "60"}, "the policy gives"),
+        (2, {"payment": "79"}, "it takes 79, not 80"),
+        (2, {"demand": ["101"], "payment": "202"}, "more than the capacity"),
+        (5, {"demand": ["60"]}, "refuses a demand that fits"),
+        (7, {"demand": ["70"]}, "frees other amounts"),
+    ],
+)
+def test_the_audit_finds_an_entry_that_breaks_the_rules(ledger, seq, change, cause):
+    fill(ledger)
+    rewrite(ledger, seq, **change)
+    with open_ledger(ledger) as opened, pytest.raises(DposError, match=f"entry {seq} .*{cause}"):
+        audit(opened)
+
+
+def test_audit_exits_with_1_when_it_disagrees(tmp_path):
+    fill(location := str(tmp_path / "ledger.db"))
+    rewrite(location, 2, payment="79")
+    assert "fails its audit" in fails("dpos-mvno", "audit", "--ledger", location, code=1)
+
+
+def test_a_password_is_in_no_message(postgres):
+    url = f"postgresql://dpos:hunter2@{postgres}/absent"
+    message = fails("dpos-mvno", "status", "--ledger", url, code=1)
+    assert "does not exist" in message
+    assert "hunter2" not in message

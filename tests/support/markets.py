@@ -1,0 +1,25 @@
+"""Small markets and tenants."""
+
+from decimal import Decimal
+
+from dpos.market import Market, Resource
+from orchestrator.scenario import Arrival, Scenario
+from tenant_client import Template, Tenant
+
+TEMPLATE = Template(slice_type="urllc", latency_ms=5, coverage=["harbour"])
+
+
+def market(resources=1, capacity=100, cost=1, floor=2, ceiling=12, **settings):
+    figures = [Decimal(str(number)) for number in (capacity, cost, floor, ceiling)]
+    names = ["cpu", *(f"r{c}" for c in range(2, resources + 1))]
+    return Market(tuple(Resource(name, *figures) for name in names), **settings)
+
+
+def scenario(terms, rows):
+    """Rows of (value, demand, ...)."""
+    exact = [[Decimal(str(number)) for number in row] for row in rows]
+    return Scenario(terms, tuple(Arrival(f"t{n}", r[0], tuple(r[1:])) for n, r in enumerate(exact)))
+
+
+def tenant(name="acme", value=1000, cpu=20):
+    return Tenant(name, value, {"cpu": cpu}, TEMPLATE)
