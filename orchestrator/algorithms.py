@@ -3,13 +3,15 @@
 import inspect
 import sys
 import types
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from traceback import extract_tb
 
 import numpy as np
 
-from dpos.errors import InputError, require_extra, unknown
+from dpos.errors import DposError, InputError, require_extra, unknown
 from dpos.files.text import MIB, read_text
 from dpos.names import fold
 from dpos.pricing import POLICIES, Policy
@@ -66,6 +68,18 @@ class Algorithm:
                 "with a method `prices`"
             )
         return found
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Turn a failure in a user's policy into a message with its file and line."""
+        try:
+            yield
+        except Exception as error:
+            if self.source is None or isinstance(error, DposError):
+                raise
+            lines = [f.lineno for f in extract_tb(error.__traceback__) if f.filename == self.file]
+            place = f"{self.file}, line {lines[-1]}" if lines else self.file
+            raise InputError(f"{place}: {self.name} failed: {error!r}") from None
 
 
 def algorithm_named(text: str, base: Path = Path()) -> Algorithm:

@@ -89,7 +89,8 @@ def _run(scenario: Scenario, algorithm: Algorithm, seed: int, seconds: float) ->
     trial = scenario.as_trial()
     if policy := algorithm.policy():
         size = turns_size(trial)
-        row = totals_of(scenario, simulate(scenario, policy))
+        with algorithm.blamed():
+            row = totals_of(scenario, simulate(scenario, policy))
     elif algorithm.name == OPTIMUM:
         chosen, proof = optimum_of(scenario, seconds)
         size = without_prices(trial, np.zeros(trial.values.shape, dtype=bool)).data_size

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from dpos.errors import DposError, InputError
 from dpos.pricing.dpos import Dpos
 from orchestrator.algorithms import BASELINES, OPTIMUM, Algorithm, prepare, trial_seeds
 from orchestrator.baselines.optimum import relax, solve
@@ -57,14 +56,8 @@ def _timed(algorithm: Algorithm, trials: Trials, seeds: list[int]) -> tuple[Colu
     policy, proof = algorithm.policy(), {}
     began = time.perf_counter()
     if policy:
-        try:
+        with algorithm.blamed():
             allocation = play(trials, policy)
-        except DposError:
-            raise
-        except Exception as error:
-            if algorithm.source is None:
-                raise
-            raise InputError(f"{algorithm.file}: {algorithm.name} failed: {error!r}") from None
     elif algorithm.name == OPTIMUM:
         best = solve(trials.gains[0], trials.demands[0], nodes=_OPTIMUM_NODES, gap=_OPTIMUM_GAP)
         allocation = without_prices(trials, best.chosen[None])

@@ -67,7 +67,8 @@ def search(arena: Arena, victim: Algorithm, seed: int, population: int) -> list[
     genes = np.clip(rng.uniform(-0.5, 1.5, (population, _PHASES, 2 + RESOURCES)), 0, 1)
     for _ in range(_GENERATIONS):
         trials = from_genes(arena, genes)
-        welfare = (trials.gains * play(trials, policy).admitted).sum(axis=1)
+        with victim.blamed():
+            welfare = (trials.gains * play(trials, policy).admitted).sum(axis=1)
         # A phase's tenants are alike, so the LP can take each phase as one tenant.
         merged = _merged(trials)
         bounds = [relax(*trial)[0] for trial in zip(*merged, strict=True)]

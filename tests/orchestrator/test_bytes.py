@@ -1,0 +1,117 @@
+"""Our byte counts, against tcpdump's."""
+
+import json
+import re
+import signal
+import subprocess
+import time
+from collections import Counter
+from contextlib import contextmanager
+
+import pytest
+
+from dpos.files.market_file import read_market
+from dpos.meter.tally import LAYERS
+from tenant_client import Mvno, Wallet
+from tests.support.commands import WORKED, command, files_of, need, need_program, run_json
+from tests.support.markets import tenant
+
+PACKET = re.compile(r"IP \(.*?length (\d+)\)\s+\S+\.(\d+) > \S+\.(\d+): (.*), length (\d+)")
+
+
+@contextmanager
+def capture(address, folder):
+    """Yields counts by direction, which are filled in when the block ends."""
+    port, file = address.rpartition(":")[2], folder / "capture.txt"
+    tcpdump = [need_program("tcpdump"), "-i", "lo", "-nn", "-v", "-l", "-s", "128", "-B", "16384"]
+    counts = {"up": Counter(), "down": Counter()}
+    with (
+        file.open("w") as out,
+        subprocess.Popen(
+            [*tcpdump, "--immediate-mode", f"tcp port {port}"], stdout=out, stderr=subprocess.PIPE
+        ) as process,
+    ):
+        try:
+            need(b"listening on" in process.stderr.readline(), "permission to capture")
+            yield counts
+            time.sleep(0.5)
+        finally:
+            process.send_signal(signal.SIGINT)
+        assert b"\n0 packets dropped by kernel" in process.stderr.read()
+    seen = set()
+    for size, source, target, details, payload in PACKET.findall(file.read_text()):
+        side = counts["up" if target == port else "down"]
+        side.update(packets=1, ip_bytes=int(size))
+        # A busy machine may send a segment twice.
+        if (segment := (source, target, *re.findall(r"seq (\d+:\d+)", details))) not in seen:
+            seen.add(segment)
+            side.update(tcp_payload=int(payload))
+
+
+def assert_adds_up(wire):
+    for part in (wire, wire["up"], wire["down"]):
+        assert sum(part[layer] or 0 for layer in LAYERS) == part["tcp_payload"]
+        assert min(part[layer] or 0 for layer in LAYERS) == part["unparsed"] == 0
+        for layer, frames in (part["http2_frames"] or {}).items():
+            assert sum(frames.values()) == part[layer]
+
+
+@pytest.mark.parametrize("tls", [False, True])
+def test_a_runs_tcp_payload_equals_the_captures(serve, certs, tmp_path, tls):
+    terms = read_market(WORKED / "market.toml")
+    server = serve(*(("--tls", certs / "mvno") if tls else ()), terms=terms)
+    options = ["--mvno", server.address, *(("--tls", "--authority", certs) if tls else ())]
+    with capture(server.address, tmp_path) as captured:
+        result = run_json("dpos-market", "run", *files_of(WORKED), "--out", tmp_path, *options)
+    wire = result["wire"]
+    for way in ("up", "down"):
+        assert sum(t[f"bytes_{way}"] for t in result["tenants"]) == captured[way]["tcp_payload"] > 0
+        assert wire[way]["tcp_payload"] == captured[way]["tcp_payload"]
+    for each in (wire, *(t["wire"] for t in result["tenants"])):
+        assert_adds_up(each)
+    assert (wire["http2_turn"] is None) == (wire["hidden"] > 0) == tls
+    assert wire["paper_model"] == 8 * 4 * (4 + 3)
+
+
+@pytest.mark.parametrize("tls", [False, True])
+def test_the_standalone_meter_equals_the_capture(serve, certs, tmp_path, tls):
+    server = serve(*(("--tls", certs / "mvno") if tls else ()))
+    start = command(
+        "dpos-market", "meter", "--listen=127.0.0.1:0", "--mvno", server.address, "--json"
+    )
+    with subprocess.Popen(
+        start, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    ) as meter:
+        try:
+            address = meter.stderr.readline().split()[2].rstrip(",")
+            with capture(address, tmp_path) as captured:
+                for name in "abc":
+                    with Mvno(address, tls=certs / "tenants/alice" if tls else None) as mvno:
+                        mvno.rent(tenant(name), Wallet())
+        finally:
+            meter.send_signal(signal.SIGINT)
+        measured = json.loads(meter.stdout.read())
+    wire = measured["wire"]
+    assert_adds_up(wire)
+    assert len(measured["connections"]) == 3
+    assert (wire["protobuf"] is None) == tls, "the meter alone cannot see through TLS"
+    for way, counts in captured.items():
+        assert {key: wire[way][key] for key in counts} == counts
+
+
+def test_the_default_market_is_small():
+    sizes = run_json("dpos-market", "sizes")["sizes"]
+    assert sizes["plain"]["connections"] == 100
+    assert sizes["plain"]["tcp_payload"] <= 750 * 100
+    assert sizes["plain"]["protobuf"] <= 150 * 100
+    assert sizes["warm"]["connections"] == 1
+    assert len({wire["protobuf"] for wire in sizes.values()}) == 1
+
+
+def test_packets_are_not_reported_where_they_cannot_be_counted(tmp_path):
+    unprivileged = [need_program("unshare"), "--user"]
+    need(subprocess.run([*unprivileged, "true"]).returncode == 0, "user namespaces")
+    live = command("dpos-market", "run", *files_of(WORKED), "--out", tmp_path, "--json")
+    wire = json.loads(subprocess.check_output([*unprivileged, *live]))["wire"]
+    assert wire["packets"] is wire["ip_bytes"] is None
+    assert "not measured" in wire["notes"][0]

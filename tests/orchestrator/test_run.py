@@ -1,0 +1,127 @@
+"""Whole markets of real processes."""
+
+import csv
+import json
+import signal
+import subprocess
+
+import psutil
+import pytest
+
+from tests.support.commands import (
+    EXAMPLES,
+    WORKED,
+    command,
+    fails,
+    files_of,
+    free_port,
+    run,
+    run_json,
+    shared,
+    wait_until,
+)
+from tests.support.markets import market
+from tests.support.proxy import Proxy
+
+LIVE_ONLY = ("pid", "bytes_up", "bytes_down", "wire")
+LISTED = ("--order", "listed")
+
+
+def without_processes(result):
+    tenants = [{k: v for k, v in t.items() if k not in LIVE_ONLY} for t in result["tenants"]]
+    return tenants, result["welfare"], result["revenue"], result["utilization"]
+
+
+@pytest.mark.parametrize("launch", ["fork", "spawn"])
+def test_the_worked_example(tmp_path, launch):
+    options = ("--out", tmp_path, "--launch", launch, *LISTED)
+    result = run_json("dpos-market", "run", *files_of(WORKED), *options)
+    with (WORKED / "expected.csv").open() as file:
+        expected = [tuple(row.values()) for row in csv.DictReader(file)]
+    assert [(t["name"], t["outcome"], f"{t['payment']:.4f}") for t in result["tenants"]] == expected
+    assert (result["welfare"], round(result["alpha"], 4)) == (3635, 4.2189)
+    assert len({tenant["pid"] for tenant in result["tenants"]}) == 8
+    assert json.loads((tmp_path / "result.json").read_text()) == result
+    simulated = run_json("dpos-market", "simulate", *files_of(WORKED), *LISTED)
+    assert without_processes(simulated) == without_processes(result)
+    assert simulated["optimum"] == result["optimum"]
+    assert (
+        "agrees" in run("dpos-mvno", "audit", "--ledger", tmp_path / "runs/1/mvno/ledger.db").stdout
+    )
+
+
+def test_the_figures_of_the_outside_markets(tmp_path):
+    options = ("--no-optimum", *LISTED)
+    knapsack, alibaba = files_of(shared("orlib/5.100-00")), files_of(shared("alibaba"))
+    live = run_json("dpos-market", "run", *knapsack, "--out", tmp_path, *options)
+    assert (live["outcomes"]["admitted"], live["welfare"]) == (8, 6505)
+    simulated = run_json("dpos-market", "simulate", *knapsack, *options)
+    assert without_processes(simulated) == without_processes(live)
+    cluster = run_json("dpos-market", "simulate", *alibaba, "--time-limit", 0.01, *LISTED)
+    assert (cluster["outcomes"]["admitted"], round(cluster["welfare"], 2)) == (367, 692261.24)
+    assert cluster["optimum"]["stopped_early"]
+    assert cluster["optimum"]["value"] <= cluster["optimum"]["bound"]
+    assert cluster["optimum"]["lp_bound"] == pytest.approx(1443443.20, abs=0.01)
+
+
+@pytest.mark.parametrize("pricing", ["dpos", "guarded", "adaptive", "myopic", "at-cost"])
+def test_live_and_simulated_agree_tenant_by_tenant(tmp_path, pricing):
+    files = run_json("dpos-market", "generate", "--out", tmp_path, "--tenants", 25, "--seed", 4)
+    options = ("--seed", 9, "--pricing", pricing, "--no-optimum")
+    live = run_json(
+        "dpos-market", "run", files["market"], files["tenants"], "--out", tmp_path, *options
+    )
+    simulated = run_json("dpos-market", "simulate", files["market"], files["table"], *options)
+    assert without_processes(live) == without_processes(simulated)
+    assert live["outcomes"]["admitted"] > 5
+
+
+def test_one_seed_gives_one_result(tmp_path):
+    def result(seed):
+        out = tmp_path / str(len(list(tmp_path.iterdir())))
+        run("dpos-market", "generate", "--out", out, "--seed", seed)
+        return run_json("dpos-market", "simulate", *files_of(out), "--seed", seed)
+
+    first, other = result(1), result(2)
+    assert result(1) == first
+    assert [t["name"] for t in other["tenants"]] != [t["name"] for t in first["tenants"]]
+
+
+def test_a_tenant_that_crashes_is_an_error_and_the_market_goes_on(serve, tmp_path):
+    server = serve(terms=market())
+    (table := tmp_path / "t.csv").write_text("name,value,cpu\na,99,1\nb,99,1\nc,99,1\n")
+    with Proxy(server.address, lambda n, *_: "lose" if n == 1 else "pass") as proxy:
+        options = ("--mvno", proxy.address, "--out", tmp_path, "--json", *LISTED)
+        live = command("dpos-market", "run", server.market_file, table, *options)
+        with subprocess.Popen(live, stdout=subprocess.PIPE) as orchestrator:
+            wait_until(lambda: len(proxy.recorded) == 2)
+            (fork_server,) = psutil.Process(orchestrator.pid).children()
+            fork_server.children()[0].kill()
+            tenants = json.loads(orchestrator.stdout.read())["tenants"]
+    assert [tenant["outcome"] for tenant in tenants] == ["admitted", "error", "admitted"]
+    assert tenants[1]["error"] == "its process was killed by signal 9"
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_an_interrupted_run_leaves_no_process(tmp_path, how):
+    live = command("dpos-market", "run", "--out", tmp_path)
+    with subprocess.Popen(live, stderr=subprocess.PIPE, text=True) as orchestrator:
+        assert orchestrator.stderr.readline().startswith("tenants: ")
+        children = psutil.Process(orchestrator.pid).children(recursive=True)
+        orchestrator.send_signal(how)
+        assert "Traceback" not in orchestrator.stderr.read()
+    assert len(children) >= 2
+    assert orchestrator.returncode != 0
+    wait_until(lambda: all(not c.is_running() or c.status() == "zombie" for c in children))
+
+
+def test_bad_input_gets_one_message(tmp_path):
+    live = ("dpos-market", "run", "--out", tmp_path / "out")
+    assert "both MARKET and TENANTS" in fails(*live, EXAMPLES / "market.toml")
+    assert "No such file" in fails(*live, EXAMPLES / "market.toml", tmp_path / "absent.csv")
+    assert "did you mean 'dpos'" in fails(*live, *files_of(EXAMPLES), "--pricing", "dpso")
+    nobody = f"127.0.0.1:{free_port()}"
+    assert nobody in fails(*live, *files_of(EXAMPLES), "--mvno", nobody, code=1)
+    (tmp_path / "market.toml").write_text("mine")
+    assert "was not generated" in fails("dpos-market", "generate", "--out", tmp_path)
+    assert (tmp_path / "market.toml").read_text() == "mine"

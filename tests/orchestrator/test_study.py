@@ -1,0 +1,146 @@
+import csv
+import signal
+import subprocess
+from contextlib import ExitStack
+
+import numpy as np
+import psutil
+import pytest
+
+from orchestrator.study.estimate import mean_of, ratio_of
+from orchestrator.study.plan import Sweep, named, varying
+from orchestrator.study.results import Results, Size
+from orchestrator.study.runner import Runner
+from tests.support.commands import (
+    EXAMPLES,
+    command,
+    fails,
+    free_port,
+    run,
+    run_json,
+    shared,
+    wait_until,
+)
+
+STUDY = f"""
+algorithms = ["dpos", "adaptive", "random", "genetic", "optimum",
+    "{EXAMPLES}/quadratic.py:Quadratic"]
+trials = 600
+slow_trials = 2
+[workload]
+tenants = 20
+[[sweeps]]
+vary = "load"
+values = [1, 2, 3]
+"""
+
+
+def tables(out):
+    return [(out / name).read_bytes() for name in ("summary.csv", "trials.csv", "study.json")]
+
+
+@pytest.fixture(scope="module")
+def own(tmp_path_factory):
+    """A user's study, and its tables when one worker runs it straight through."""
+    out = tmp_path_factory.mktemp("study")
+    (out / "study.toml").write_text(STUDY)
+    run("dpos-market", "study", out / "study.toml", "--out", out, "--workers", 1)
+    return ("dpos-market", "study", out / "study.toml"), tables(out)
+
+
+def test_an_interrupted_study_resumes_to_the_same_tables(own, tmp_path):
+    study, expected = own
+    start = command(*study, "--out", tmp_path, "--workers", 2)
+    with subprocess.Popen(start, stderr=subprocess.PIPE, text=True) as first:
+        first.stderr.readline()
+        workers = psutil.Process(first.pid).children()
+        first.send_signal(signal.SIGINT)
+        assert "Traceback" not in first.stderr.read()
+    wait_until(lambda: all(not w.is_running() or w.status() == "zombie" for w in workers))
+    assert not (tmp_path / "summary.csv").exists()
+    assert "chunks were done before" in run(*study, "--out", tmp_path).stderr
+    assert tables(tmp_path) == expected
+    assert "done before" not in run(*study, "--out", tmp_path, "--seed", 1, "--trials", 2).stderr
+
+
+def test_a_dask_cluster_of_two_workers_gives_the_same_tables(own, tmp_path):
+    from distributed import Client
+
+    study, expected = own
+    port = free_port()
+    address, local = f"tcp://127.0.0.1:{port}", ("--host", "127.0.0.1", "--no-dashboard")
+    local += ("--dashboard-address", "127.0.0.1:0")
+    worker = command("dask", "worker", address, "--nthreads", 1, "--no-nanny", *local)
+    with ExitStack() as stack:
+        for start in (command("dask", "scheduler", "--port", port, *local), worker, worker):
+            stack.callback(stack.enter_context(subprocess.Popen(start, cwd=tmp_path)).kill)
+        with Client(address, timeout=60) as client:
+            client.wait_for_workers(2, 60)
+            run(*study, "--out", tmp_path, "--scheduler", address)
+            done = client.run(lambda dask_worker: dask_worker.state.executed_count)
+    assert tables(tmp_path) == expected
+    assert len(done) == 2
+    assert min(done.values()) > 0
+
+
+def test_chunking_does_not_change_a_trial(tmp_path):
+    algorithms = named("dpos", "adaptive", "scpa", "random", "optimum")
+    sweep = Sweep("s", "", "", varying("resources", [9], load=2, tenants=20), algorithms)
+    whole, pieces = (
+        Results([sweep], Size(0, 12, 3, chunk), Runner(tmp_path, 1)).at("s", 9) for chunk in (12, 1)
+    )
+    for algorithm in algorithms:
+        for measure in ("welfare", "revenue"):
+            expected = whole.values(algorithm.name, measure)
+            assert len(expected) == (3 if algorithm.name == "optimum" else 12)
+            assert pieces.values(algorithm.name, measure) == pytest.approx(expected, rel=1e-12)
+
+
+def test_intervals_cover_the_truth_95_times_in_100():
+    rng = np.random.default_rng(0)
+    below = rng.normal(10, 1, (2000, 20))
+    above = 1.5 * below + rng.normal(0, 1, below.shape)
+    for estimates, truth in ((map(mean_of, below), 10), (map(ratio_of, above, below), 1.5)):
+        assert np.mean([e.low < truth < e.high for e in estimates]) == pytest.approx(0.95, abs=0.02)
+
+
+def test_the_paper_study_sets_every_claim_beside_ours(tmp_path):
+    study = ("dpos-market", "study", "paper", "--out", tmp_path)
+    claims = run_json(*study, "--trials", 10, "--slow-trials", 1)["tables"]["claims"]
+    verdicts = {claim["figure"]: claim["verdict"] for claim in claims}
+    assert set(verdicts.values()) == {"agrees", "differs"}
+    assert verdicts["Best of DPoS, MS and RS"] == "differs"
+    assert verdicts["Share sold by CVX, over all N"] == "agrees"
+    with (tmp_path / "summary.csv").open() as file:
+        sweeps = {row["sweep"] for row in csv.DictReader(file)}
+    assert sweeps == {"tenants", "resources", "map", "demand", "cost", "pay", "load", "floor"}
+    drawn = [len(list(tmp_path.glob(f"figures/*.{kind}"))) for kind in ("png", "pdf")]
+    assert drawn == [(tmp_path / "report.html").read_text().count("data:image/png")] * 2 == [22] * 2
+
+
+def test_adaptive_meets_its_targets(tmp_path):
+    study = ("dpos-market", "study", "pricing", "--out", tmp_path, "--data", shared("orlib").parent)
+    rows = run_json(*study, "--trials", 100, "--seed", 11)["tables"]["welfare"]
+    assert [row["verdict"] for row in rows] == ["met"] * 13
+
+
+def test_hard_sequences_break_alpha_and_not_guardeds_bound(tmp_path):
+    rows = run_json("dpos-market", "study", "hard", "--out", tmp_path, "--trials", 6)["tables"][
+        "hard"
+    ]
+    assert any(row["dpos"] > row["the paper's α"] for row in rows)
+    assert all(row["guarded"] <= row["guarded's bound"] for row in rows)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ('"load"', '"laod"', "did you mean 'load'"),
+        ("[1, 2, 3]", "[1, -2]", "sweeps[1].values: load: must be greater than 0"),
+        ("tenants =", "tennants =", "did you mean 'tenants'"),
+        ('"random"', '"absent.py:Mine"', "No such file"),
+    ],
+)
+def test_a_wrong_study_gets_one_message(tmp_path, old, new, cause):
+    (file := tmp_path / "study.toml").write_text(STUDY.replace(old, new))
+    assert cause in fails("dpos-market", "study", file, "--out", tmp_path)
