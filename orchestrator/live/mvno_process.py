@@ -18,7 +18,7 @@ _READY = "listening on "
 @contextmanager
 def own_mvno(market: Market, folder: Path, tls: Path | None = None) -> Iterator[str]:
     """Serve a market on a free loopback port, with its files in `folder`. Yields the address."""
-    folder.mkdir(parents=True)
+    folder.mkdir(parents=True, exist_ok=True)
     write_file(folder / "market.toml", tomli_w.dumps(market_to_data(market)))
     arguments = ["serve", str(folder.absolute() / "market.toml"), "--listen=127.0.0.1:0"]
     arguments += [f"--ledger={folder / 'ledger.db'}", "--stop-on-eof"]

@@ -1,0 +1,33 @@
+"""Run the benchmarks that are named, or all of them."""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+from benchmarks import arrays, commands, sales, scale
+from dpos.command import columns
+from orchestrator.progress import tell
+
+BENCHMARKS = {
+    "run": commands.whole_run,
+    "rent": commands.one_rent,
+    "sales": sales.sales_a_second,
+    "batch": arrays.batched_trials,
+    "flows": arrays.million_flows,
+    "distance": sales.at_a_distance,
+    "tenants": scale.more_tenants,
+    "resources": scale.more_resources,
+    "ledger": scale.long_ledger,
+}
+
+parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+parser.add_argument("names", nargs="*", help=", ".join(BENCHMARKS))
+names = parser.parse_args().names or list(BENCHMARKS)
+if unknown := set(names) - BENCHMARKS.keys():
+    parser.error(f"unknown benchmark {unknown.pop()!r}")
+rows = [["what", "ours", "baseline", "ratio", "target", ""]]
+for name in names:
+    tell(f"measuring: {name}")
+    with tempfile.TemporaryDirectory(prefix="dpos-bench-") as folder:
+        rows += [line.cells() for line in BENCHMARKS[name](Path(folder))]
+print(columns(rows))

@@ -1,0 +1,28 @@
+"""What the benchmarks sell, and the commands that they time."""
+
+import subprocess
+import sys
+from decimal import Decimal
+from pathlib import Path
+
+from benchmarks.lines import seconds
+from dpos.market import Market, Resource
+
+
+def roomy_market(resources: int = 3) -> Market:
+    """So large that the price stays at its floor of 2, and every tenant is admitted."""
+    figures = Decimal(10**9), Decimal(1), Decimal(2), Decimal(12)
+    return Market(tuple(Resource(f"r{c}", *figures) for c in range(resources)))
+
+
+def command_seconds(program: str, *arguments: object) -> float:
+    """How long one of this environment's programs takes, from start to exit."""
+    command = [str(Path(sys.executable).with_name(program)), *map(str, arguments)]
+    return seconds(lambda: subprocess.run(command, check=True, capture_output=True))
+
+
+def run_seconds(folder: Path, tenants: int) -> float:
+    """The whole of `dpos-market run` on the paper's workload, generated beforehand."""
+    command_seconds("dpos-market", "generate", "--out", folder, "--tenants", tenants)
+    files = folder / "market.toml", folder / "tenants"
+    return command_seconds("dpos-market", "run", *files, "--out", folder, "--no-optimum")

@@ -1,0 +1,79 @@
+"""Ten times the usual size, with the usual size as the baseline."""
+
+import os
+from collections.abc import Iterator
+from decimal import Decimal
+from functools import partial
+from pathlib import Path
+from statistics import median
+
+import psutil
+
+from benchmarks.buyers import trade
+from benchmarks.lines import Line, in_turns, seconds
+from benchmarks.markets import roomy_market, run_seconds
+from mvno_server.desk import Desk
+from mvno_server.ledger import open_ledger
+from mvno_server.orders import Order
+from orchestrator.live.mvno_process import own_mvno
+
+
+def more_tenants(folder: Path) -> Iterator[Line]:
+    start, usual, large = (run_seconds(folder / str(n), n) for n in (1, 100, 1000))
+    each = 1000 * (large - start) / 999, 1000 * (usual - start) / 99
+    yield Line("ms a tenant in a run: 1,000 beside 100", *each)
+
+
+def more_resources(folder: Path) -> Iterator[Line]:
+    with (
+        own_mvno(roomy_market(30), folder / "30") as wide,
+        own_mvno(roomy_market(), folder / "3") as usual,
+    ):
+        ours, baseline = in_turns(5, partial(_turn_ms, wide, 30), partial(_turn_ms, usual))
+    yield Line("ms a turn: 30 resources beside 3", ours, baseline)
+
+
+def long_ledger(folder: Path) -> Iterator[Line]:
+    (folder / "long").mkdir()
+    _fill(folder / "long/ledger.db", 1_000_000)
+    market = roomy_market()
+    with own_mvno(market, folder / "long") as long, own_mvno(market, folder / "new") as new:
+        ours, baseline = in_turns(5, partial(_turn_ms, long), partial(_turn_ms, new))
+        yield Line("ms a turn: after 1,000,000 turns beside a new ledger", ours, baseline)
+        before = _megabytes(folder / "new")
+        yield Line("  the MVNO's memory, MB", _megabytes(folder / "long"), before)
+        trade(new, 30_000)
+        yield Line("MVNO's MB: 33,000 sales beside 3,000", _megabytes(folder / "new"), before)
+    ours, baseline = (
+        seconds(partial(_start_and_stop, folder / name)) for name in ("long", "empty")
+    )
+    yield Line("s to restart: 1,000,000 turns beside a new ledger", ours, baseline)
+
+
+def _turn_ms(address: str, resources: int = 3) -> float:
+    return median(trade(address, 600, resources=resources).turns)
+
+
+def _start_and_stop(folder: Path) -> None:
+    with own_mvno(roomy_market(), folder):
+        pass
+
+
+def _megabytes(folder: Path) -> float:
+    ledger = f"--ledger={folder / 'ledger.db'}"
+    (server,) = [child for child in psutil.Process().children() if ledger in child.cmdline()]
+    return float(server.memory_info().rss / 1e6)
+
+
+def _fill(path: Path, turns: int) -> None:
+    """Half sales with their templates, half declines, written by the real desk."""
+    with open_ledger(str(path), writer=True) as ledger:
+        ledger.lead()
+        # Waiting for the disk is slow, and is not what is measured here.
+        ledger._run("PRAGMA synchronous = OFF")
+        desk = Desk(ledger, roomy_market())
+        for _ in range(turns // 2):
+            sold = desk.sell(Order(os.urandom(16), "tenant", (Decimal(1),) * 3, Decimal(6)), None)
+            assert sold
+            desk.complete(sold, {"slice_type": "embb"})
+            desk.decline(None)
