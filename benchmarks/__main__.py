@@ -1,6 +1,7 @@
 """Run the benchmarks that are named, or all of them."""
 
 import argparse
+import compileall
 import tempfile
 from pathlib import Path
 
@@ -25,6 +26,9 @@ parser.add_argument("names", nargs="*", help=", ".join(BENCHMARKS))
 names = parser.parse_args().names or list(BENCHMARKS)
 if unknown := set(names) - BENCHMARKS.keys():
     parser.error(f"unknown benchmark {unknown.pop()!r}")
+# An install has bytecode, as gRPC's has, but a checkout may not.
+for package in ("dpos", "mvno_server", "tenant_client", "orchestrator"):
+    compileall.compile_dir(Path(__file__).parent.parent / package, quiet=1)
 rows = [["what", "ours", "baseline", "ratio", "target", ""]]
 for name in names:
     tell(f"measuring: {name}")

@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.lines import Line, in_turns, seconds
 from dpos.pricing.dpos import Dpos
-from orchestrator.trials import Trials, play
+from orchestrator.trials import SLACK, Trials, play
 from orchestrator.workload import Workload, draw_trials
 from tenant_client import load_tenant
 
@@ -73,7 +73,7 @@ def _plain_loop(
     demands: list[list[float]],
 ) -> list[bool]:
     """The rule of dpos on Python's own floats, which is quicker than NumPy for one tenant."""
-    spread = sum(ceiling) - sum(cost)
+    spread, tie = sum(ceiling) - sum(cost), 1 + SLACK
     curves = [
         (q, low - q, 1 + math.log(spread / (low - q))) for q, low in zip(cost, floor, strict=True)
     ]
@@ -85,7 +85,7 @@ def _plain_loop(
         ]
         after = [y + d for y, d in zip(sold, demand, strict=True)]
         bill = sum(p * d for p, d in zip(prices, demand, strict=True))
-        admitted.append(value >= bill and max(after) <= 1)
+        admitted.append(value * tie >= bill and max(after) <= tie)
         if admitted[-1]:
             sold = after
     return admitted

@@ -1,5 +1,6 @@
 """What the three commands share: their options, their output and how they fail."""
 
+import gc
 import json
 import os
 import signal
@@ -52,6 +53,10 @@ def run_app(app: typer.Typer) -> None:
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
     # For the processes that we start: arrays are small, and BLAS threads make forking unsafe.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # A pydantic plug-in would be shown every tenant's file, and looking for one takes 30 ms.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
+    # What is imported lives until exit, where collecting it would take a sixth of a `rent`.
+    gc.freeze()
     warnings.formatwarning = lambda message, *_: f"warning: {message}\n"
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
