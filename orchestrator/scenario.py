@@ -1,6 +1,7 @@
 """A market and its tenants, as the experimenter knows them."""
 
 import random
+import warnings
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from enum import StrEnum
@@ -15,13 +16,14 @@ from dpos.files.market_file import read_market
 from dpos.files.table import Row, Table
 from dpos.files.text import MIB
 from dpos.market import Market
-from dpos.names import checked_name
+from dpos.names import checked_name, fold
 from orchestrator.trials import Trials
 from tenant_client.tenant import demand_for
 from tenant_client.tenant_file import load_tenant
 
 MAX_TENANTS = 100_000
 _TABLE_LIMIT = 64 * MIB
+_TOTALS = ("total", "totals", "grand total", "sum")
 
 
 class Order(StrEnum):
@@ -111,7 +113,19 @@ def _read_table(path: Path, market: Market) -> list[Arrival]:
         arrivals.append(Arrival(name, value, tuple(demand)))
     if not arrivals:
         raise InputError(f"{path}: it lists no tenants")
+    if _ends_with_sum(arrivals):
+        last = arrivals[-1].name
+        doubt = table.error(lines[last], f"{excerpt(last)} is the sum of the rows above it")
+        if fold(last).rstrip(":") in _TOTALS:
+            raise InputError(f"{doubt}; delete the row, or rename it if it is a tenant")
+        warnings.warn(f"{doubt}, and was read as a tenant", stacklevel=1)
     return arrivals
+
+
+def _ends_with_sum(arrivals: list[Arrival]) -> bool:
+    """Whether the last row could be a spreadsheet's row of totals."""
+    rows = np.array([(one.value, *one.demand) for one in arrivals], dtype=float)
+    return len(rows) > 2 and np.allclose(rows[:-1].sum(axis=0), rows[-1], rtol=1e-6, atol=0)
 
 
 def _amount_in(table: Table, row: Row, column: str) -> Decimal:

@@ -45,7 +45,7 @@ def _read_cell_by_cell(table: Table) -> Array:
     for row in table.rows():
         line, cells = row
         numbers.extend(float(table.number(row, column)) for column in COLUMNS[:3])
-        numbers.append(float(table.number(row, "count")) if cells.get("count") else 1)
+        numbers.append(float(table.number(row, "count")) if "count" in cells else 1)
         lines.append(line)
     if not lines:
         raise InputError(f"{table.path}: it lists no flows")

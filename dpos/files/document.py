@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+import unicodedata
 from collections.abc import Iterable
 from decimal import Decimal
 from pathlib import Path
@@ -132,6 +133,16 @@ def _parse(path: Path, text: str) -> dict[str, Any]:
             return tomllib.loads(text, parse_float=Decimal)
         except tomllib.TOMLDecodeError:
             # TOML has no decimal comma, so a file that uses one cannot mean anything else by it.
-            return tomllib.loads(_DECIMAL_COMMA.sub(with_point, text), parse_float=Decimal)
+            text = _DECIMAL_COMMA.sub(with_point, text)
+            return tomllib.loads(text, parse_float=Decimal)
     except (ValueError, ArithmeticError, RecursionError) as error:
-        raise InputError(f"{path}: it is not valid TOML: {error}") from None
+        raise InputError(f"{path}: it is not valid TOML: {error}{_culprit(text, error)}") from None
+
+
+def _culprit(text: str, error: Exception) -> str:
+    """Name the character at fault, if it is one that passes for a plain space or quote."""
+    if place := re.search(r"line (\d+), column (\d+)\)$", str(error)):
+        found = text.split("\n")[int(place[1]) - 1][int(place[2]) - 1 :][:1]
+        if not found.isascii():
+            return f"; that is a {unicodedata.name(found, 'character')}, where TOML needs ASCII"
+    return ""

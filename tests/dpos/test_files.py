@@ -119,6 +119,7 @@ def test_toml_reads_the_same_in_every_form(tmp_path, form, encoding):
         ("name,value,cpu,bandwidth\na,1,1,1\n\na,1,1,1", "line 4: 'a' is on line 2 too"),
         ('name,value,cpu,bandwidth\n"a,1,1,1\nb,1,1,1', "line 2: .* quotes"),
         ("a,1,1,1\nname,value,cpu,bandwidth\nb,1,1,1", "line 1: this looks like data"),
+        ("name,value,cpu,bandwidth\na,1,1,1\nb,2,1,0\nTotal,3,2,1", "line 4: .* sum of the rows"),
         ("name,value,cpu,bandwidth\n", "no tenants"),
         ("", "no header row"),
     ],
@@ -127,6 +128,18 @@ def test_a_doubtful_table_names_file_line_and_cause(tmp_path, text, cause):
     (path := tmp_path / "tenants.csv").write_text(text)
     with pytest.raises(InputError, match=rf"tenants\.csv.*{cause}"):
         read_scenario(MARKET, path)
+
+
+def test_a_last_row_that_may_be_a_total_is_read_with_a_warning(tmp_path):
+    (path := tmp_path / "t.csv").write_text("name,value,cpu,bandwidth\na,1,1,1\nb,2,1,0\nc,3,2,1")
+    with pytest.warns(UserWarning, match="line 4: 'c' is the sum"):
+        assert len(read_scenario(MARKET, path).tenants) == 3
+
+
+def test_an_empty_count_is_not_guessed(tmp_path):
+    (path := tmp_path / "flows.csv").write_text("rate,latency,qos,count\n1,1,1,5\n1,1,1,\n")
+    with pytest.raises(InputError, match="line 3: count: is empty"):
+        read_flows(path)
 
 
 @pytest.mark.parametrize(
@@ -141,11 +154,13 @@ def test_a_doubtful_table_names_file_line_and_cause(tmp_path, text, cause):
         ('"dpos"\nexpected_tenants = 10', '"adaptive"', "needs expected_tenants"),
         ("[market]", "format = 2\n[market]", "format 2.*upgrade"),
         ("[market]", "[market", "not valid TOML.*line 2"),
+        ("cost = 1.0", "cost =\u00a01.0", "line 10.*NO-BREAK SPACE"),
+        ('"dpos"', "\u201cdpos\u201d", "line 3.*LEFT DOUBLE QUOTATION MARK"),
         pytest.param("[market]", "#" * 2**20 + "\n[market]", "limit of 1 MiB", id="large"),
     ],
 )
 def test_a_wrong_market_names_file_field_and_remedy(tmp_path, old, new, cause):
-    (path := tmp_path / "market.toml").write_text(MARKET.read_text().replace(old, new))
+    (path := tmp_path / "market.toml").write_text(MARKET.read_text().replace(old, new), "utf-8")
     with pytest.raises(InputError, match=rf"market\.toml.*{cause}"):
         read_market(path)
 
