@@ -19,7 +19,7 @@ _OPEN = "The paper leaves its workload and floors partly open; ours are one read
 _ROOMY = "Total demand about equals capacity here, so a lower price admits more and loses little."
 _AUCTION = "The paper leaves SCPA's prices open; ours starts from cost, so it sells all that fits."
 _COIN = "Half of the tenants are admitted at random, which gives half of the welfare."
-_TIME = "Running time belongs to an implementation, and the paper's is not published."
+_TIME = "Running time belongs to an implementation, and ours is not the paper's."
 
 Row = dict[str, Any]
 
@@ -27,9 +27,10 @@ Row = dict[str, Any]
 def claims_table(results: Results) -> Table:
     """The paper's figures and findings, with "agrees" or "differs"."""
     note = (
-        f"A figure agrees if it is within {_TOLERANCE:.0%} of the paper's. Our ratios divide the "
-        "LP bound, not the 0-1 optimum, so that every trial counts; the next table shows how "
-        "close the two are. Unless a row says otherwise, N = 100 and C = 3."
+        f"A figure agrees if it is within {_TOLERANCE:.0%} of the paper's, and we call a ratio "
+        f"stable if it varies by at most {_STABLE:.0%}. Our ratios divide the LP bound, not the "
+        "0-1 optimum, so that every trial counts; the next table shows how close the two are. "
+        "Unless a row says otherwise, N = 100 and C = 3."
     )
     rows = [*_table_figures(results), *_sweep_figures(results), *_findings(results)]
     return Table("claims", "What the paper states", note, rows)
@@ -130,8 +131,7 @@ def _findings(results: Results) -> Iterator[Row]:
     ):
         ratios = _means(results, sweep, "dpos", "ratio")
         ours, stable = f"{min(ratios):.2f} to {max(ratios):.2f}", max(ratios) / min(ratios) - 1
-        stated = f"stable (within {_STABLE:.0%})"
-        yield _row(f"Ratio of DPoS as {what} varies", stated, ours, stable <= _STABLE, reason)
+        yield _row(f"Ratio of DPoS as {what} varies", "stable", ours, stable <= _STABLE, reason)
     if seconds := _means(results, "tenants", "dpos", "seconds"):
         sizes = [float(point.x) for point, _ in results.along("tenants")]
         power = np.polyfit(np.log(sizes), np.log(seconds), 1)[0]

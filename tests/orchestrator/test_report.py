@@ -12,10 +12,11 @@ NAMES = ["<script>document.title='x'</script>", "=1+1", "../../切片", "شبك�
 # Runs in a frame of a phone's width, since headless windows cannot be made that narrow.
 PROBE = """<iframe src="report.html" style="width: {width}px" onload="
 const page = this.contentDocument, root = page.documentElement;
+const layers = page.getElementById('layers').parentElement;
 page.querySelectorAll('details').forEach(one => one.open = true);
 document.body.textContent = JSON.stringify({{
   overflow: root.scrollWidth - root.clientWidth, scripts: page.scripts.length,
-  text: page.body.innerText,
+  text: page.body.innerText, clipped: layers.scrollWidth - layers.clientWidth,
   lines: [...page.querySelectorAll('svg path')].map(path => path.getTotalLength())}})"></iframe>"""
 
 
@@ -68,7 +69,7 @@ def test_the_page_fits_and_draws_in_chromium(out, width):
         [*browser, "--dump-dom", (out / "probe.html").as_uri()], capture_output=True
     )
     seen = json.loads(html.unescape(re.search("<body>(.*)</body>", dom.stdout.decode())[1]))
-    assert (seen["overflow"], seen["scripts"]) == (0, 0)
+    assert (seen["overflow"], seen["clipped"], seen["scripts"]) == (0, 0, 0)
     assert all(name in seen["text"] for name in NAMES)
     assert len(seen["lines"]) == 6
     assert min(seen["lines"]) >= 1000

@@ -45,7 +45,9 @@ def test_a_pages_commands_run_in_order(page, tmp_path, request):
             for line in (line for line in block.splitlines() if not ELSEWHERE.search(line)):
                 if line.endswith("&"):
                     line = line[:-1] + ("" if "--listen" in line else f"--listen {default}")
-                    server = stack.enter_context(subprocess.Popen(f"exec {line}", shell=True, **here))
+                    server = stack.enter_context(
+                        subprocess.Popen(f"exec {line}", shell=True, **here)
+                    )
                     stack.callback(server.kill)
                     assert any(said.startswith(b"listening on") for said in server.stdout), line
                 else:
