@@ -17,7 +17,7 @@ def read_knapsacks(path: Path) -> Trials:
     numbers = map(float, read_text(path, 16 * MIB).split())
     values, demands = [], []
     try:
-        for _ in range(int(next(numbers))):
+        for _ in range(int(next(numbers, 0))):
             n, m, _ = map(int, islice(numbers, 3))
             flat = np.fromiter(numbers, float, n + m * n + m)
             if not (np.isfinite(flat).all() and flat.min() >= 0 and flat[-m:].all()):
@@ -26,10 +26,12 @@ def read_knapsacks(path: Path) -> Trials:
             demands.append(flat[n:-m].reshape(m, n).T / flat[-m:])
         if next(numbers, None) is not None:
             raise ValueError("it goes on after its last instance")
+        if not values:
+            raise ValueError("it has no instance")
         floor, ceiling = map(np.array, zip(*map(hindsight, values, demands), strict=True))
         terms = Terms(np.zeros_like(floor), floor, ceiling, len(values[0]))
         return Trials(terms, np.array(values), np.array(demands))
-    except (ValueError, OverflowError, MemoryError, StopIteration) as error:
+    except (ValueError, OverflowError, MemoryError) as error:
         raise InputError(
             f"{path}: it is not a list of knapsacks of one size in OR-Library's form ({error})"
         ) from None
