@@ -5,7 +5,7 @@ import compileall
 import tempfile
 from pathlib import Path
 
-from benchmarks import arrays, commands, sales, scale
+from benchmarks import arrays, commands, desks, sales, scale
 from dpos.command import columns
 from orchestrator.progress import tell
 
@@ -13,6 +13,7 @@ BENCHMARKS = {
     "run": commands.whole_run,
     "rent": commands.one_rent,
     "sales": sales.sales_a_second,
+    "desk": desks.cost_of_a_sale,
     "batch": arrays.batched_trials,
     "flows": arrays.million_flows,
     "distance": sales.at_a_distance,

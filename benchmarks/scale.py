@@ -1,8 +1,6 @@
 """Ten times the usual size, with the usual size as the baseline."""
 
-import os
 from collections.abc import Iterator
-from decimal import Decimal
 from functools import partial
 from pathlib import Path
 from statistics import median
@@ -10,11 +8,9 @@ from statistics import median
 import psutil
 
 from benchmarks.buyers import trade
+from benchmarks.desks import open_desk, sell
 from benchmarks.lines import Line, in_turns, seconds
 from benchmarks.markets import roomy_market, run_seconds
-from mvno_server.desk import Desk
-from mvno_server.ledger import open_ledger
-from mvno_server.orders import Order
 from orchestrator.live.mvno_process import own_mvno
 
 
@@ -67,13 +63,7 @@ def _megabytes(folder: Path) -> float:
 
 def _fill(path: Path, turns: int) -> None:
     """Half sales with their templates, half declines, written by the real desk."""
-    with open_ledger(str(path), writer=True) as ledger:
-        ledger.lead()
-        # Waiting for the disk is slow, and is not what is measured here.
-        ledger._run("PRAGMA synchronous = OFF")
-        desk = Desk(ledger, roomy_market())
+    with open_desk(path, synced=False) as desk:
         for _ in range(turns // 2):
-            sold = desk.sell(Order(os.urandom(16), "tenant", (Decimal(1),) * 3, Decimal(6)), None)
-            assert sold
-            desk.complete(sold, {"slice_type": "embb"})
+            sell(desk, 1)
             desk.decline(None)

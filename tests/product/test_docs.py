@@ -23,7 +23,7 @@ def has_steps(page):
     return any(not ELSEWHERE.search(line) for _, text in blocks for line in text.splitlines())
 
 
-@pytest.mark.parametrize("page", filter(has_steps, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*filter(has_steps, PAGES)], ids=lambda page: page.name)
 def test_a_pages_commands_run_in_order(page, tmp_path, request):
     shutil.copytree(EXAMPLES, tmp_path / "examples", ignore=shutil.ignore_patterns("*.json"))
     text = page.read_text("utf-8").replace("0.0.0.0", "127.0.0.1")

@@ -1,0 +1,44 @@
+"""The MVNO's desk with no gRPC in front of it, to tell its own work from the disk's."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from decimal import Decimal
+from pathlib import Path
+
+from benchmarks.lines import Line, in_turns, seconds
+from benchmarks.markets import roomy_market
+from mvno_server.desk import Desk
+from mvno_server.ledger import open_ledger
+from mvno_server.orders import Order
+
+
+@contextmanager
+def open_desk(path: Path, *, synced: bool) -> Iterator[Desk]:
+    """The desk of a `roomy_market`. Unless `synced`, it does not wait for the disk."""
+    with open_ledger(str(path), writer=True) as ledger:
+        ledger.lead()
+        if not synced:
+            ledger._run("PRAGMA synchronous = OFF")
+        yield Desk(ledger, roomy_market())
+
+
+def sell(desk: Desk, sales: int) -> None:
+    """Record sales, each with its template."""
+    for _ in range(sales):
+        sold = desk.sell(Order(os.urandom(16), "tenant", (Decimal(1),) * 3, Decimal(6)), None)
+        assert sold
+        desk.complete(sold, {"slice_type": "embb"})
+
+
+def cost_of_a_sale(folder: Path) -> Iterator[Line]:
+    with (
+        open_desk(folder / "synced.db", synced=True) as synced,
+        open_desk(folder / "unsynced.db", synced=False) as unsynced,
+    ):
+        ours, baseline = in_turns(
+            9,
+            lambda: seconds(lambda: sell(synced, 1000)),
+            lambda: seconds(lambda: sell(unsynced, 1000)),
+        )
+    yield Line("ms a sale without gRPC: synced beside not", ours, baseline)
