@@ -20,6 +20,7 @@ _ROOMY = "Total demand about equals capacity here, so a lower price admits more 
 _AUCTION = "The paper leaves SCPA's prices open; ours starts from cost, so it sells all that fits."
 _COIN = "Half of the tenants are admitted at random, which gives half of the welfare."
 _TIME = "Running time belongs to an implementation, and ours is not the paper's."
+_BRIEF = "A market takes milliseconds, so fixed costs and noise weigh on the fit."
 
 Row = dict[str, Any]
 
@@ -135,7 +136,8 @@ def _findings(results: Results) -> Iterator[Row]:
     if seconds := _means(results, "tenants", "dpos", "seconds"):
         sizes = [float(point.x) for point, _ in results.along("tenants")]
         power = np.polyfit(np.log(sizes), np.log(seconds), 1)[0]
-        yield _row("Time of DPoS against N", "linear", f"N^{power:.2f}", abs(power - 1) < 0.2, "")
+        linear = abs(power - 1) < 0.2
+        yield _row("Time of DPoS against N", "linear", f"N^{power:.2f}", linear, _BRIEF)
 
 
 def _figure(what: str, stated: float, ours: Estimate | float | None, reason: str) -> Row:

@@ -15,7 +15,6 @@ from orchestrator.trials import Trials
 
 MEASURES = ("welfare", "share_sold", "revenue", "profit", "data_size", "stopped_early")
 _CHUNK = 250
-_SLOW_CHUNK = 5
 _NUMBERS_IN_A_CHUNK = 2_000_000
 
 
@@ -70,7 +69,10 @@ class Results:
             for sweep in sweeps
             for point in sweep.points
         }
-        answers = runner.run("trials", [task for plan in plans.values() for _, task in plan])
+        # Keys are hashes, so this shuffles: a slow spell of the machine then widens the intervals
+        # of all running times, instead of shifting one point's mean.
+        tasks = sorted((task for plan in plans.values() for _, task in plan), key=lambda t: t.key)
+        answers = runner.run("trials", tasks)
         self._samples: dict[tuple[str, Point], Sample] = {}
         for place, plan in plans.items():
             sample = self._samples[place] = Sample()
@@ -104,7 +106,7 @@ def _tasks(sweep: Sweep, source: Source, size: Size) -> Iterator[tuple[str | Non
         yield None, Task(measure_batch, source, size.seed, chunk, quick)
     for algorithm in sweep.algorithms:
         if algorithm.name in SLOW or "seconds" in sweep.figures:
-            for chunk in _chunks(min(trials, size.slow_trials), min(size.chunk, _SLOW_CHUNK)):
+            for chunk in _chunks(min(trials, size.slow_trials), 1):
                 yield algorithm.name, Task(measure_each, source, size.seed, chunk, algorithm)
 
 
