@@ -17,6 +17,11 @@ for name in ("DPOS_MVNO", "DPOS_TLS", "DPOS_STATE", "DPOS_LEDGER"):
     os.environ.pop(name, None)
 
 
+def pytest_collection_modifyitems(items):
+    """Start with the longest file, so that no worker is left alone with it at the end."""
+    items.sort(key=lambda item: not item.get_closest_marker("docker"))
+
+
 @pytest.fixture
 def serve(tmp_path):
     """Starts MVNOs, and stops them after the test."""
