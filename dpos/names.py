@@ -1,6 +1,7 @@
 """The rule for names of tenants, resources and areas, in any script."""
 
 import hashlib
+import os
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -42,4 +43,5 @@ def file_name(name: str) -> str:
     if re.fullmatch(r"(?!(con|prn|aux|nul|com\d|lpt\d)$)[a-z0-9][a-z0-9_-]*", name):
         return name
     readable = re.sub(r"\W+", "-", name).strip("-")[:24] or "tenant"
-    return f"{readable}+{hashlib.sha256(name.encode()).hexdigest()[:12]}"
+    # The same bytes in every locale, or a tenant could miss its wallet and buy again.
+    return os.fsdecode(f"{readable}+{hashlib.sha256(name.encode()).hexdigest()[:12]}".encode())

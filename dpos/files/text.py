@@ -25,6 +25,8 @@ def read_bytes(path: Path, limit: int = MIB) -> bytes:
                 return data
     except OSError as error:
         raise InputError(f"{path}: cannot read it: {error.strerror}") from None
+    except UnicodeEncodeError:
+        raise InputError(f"{path}: this locale cannot spell that name; set PYTHONUTF8=1") from None
     raise InputError(f"{path}: it is larger than the limit of {limit // MIB} MiB")
 
 

@@ -33,6 +33,12 @@ def test_rent_repeat_release_and_rent_anew(serve, write, tmp_path):
     assert server.audit() == {"market": 1, "sale": 2, "template": 2, "release": 1}
 
 
+def test_the_wallet_is_found_in_a_locale_that_cannot_spell_its_name(serve, write):
+    rent = ("dpos-tenant", "rent", write("切片"), "--mvno", serve().address)
+    ascii_only = os.environ | {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0"}
+    assert run_json(*rent, env=ascii_only) == run_json(*rent)
+
+
 def test_a_tenant_that_is_not_admitted_is_told_why(serve, write):
     at = ("--mvno", serve().address)
     told = run("dpos-tenant", "rent", write(value=39), *at, code=3).stdout
