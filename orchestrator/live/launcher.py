@@ -5,6 +5,7 @@ import os
 import signal
 import sys
 import threading
+import time
 from contextlib import suppress
 from enum import StrEnum
 from typing import Any, Self
@@ -35,12 +36,18 @@ class Launcher:
             raise InputError("this system cannot fork; pass --launch spawn")
         self._launch = launch
         self._child: Child | None = None
+        self._watched: tuple[float, int] | None = None
+        """When to kill the process of the tenant at work, and its pid."""
+        self._open = False
 
     def __enter__(self) -> Self:
         self._ready()
+        self._open = True
+        threading.Thread(target=self._kill_if_hung, daemon=True).start()
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._open = False
         self._discard()
 
     def run(self, job: dict[str, Any]) -> dict[str, Any]:
@@ -60,22 +67,29 @@ class Launcher:
         assert child.stdin
         assert child.stdout
         report: dict[str, Any] = {}
-        watchdog = threading.Timer(
-            _TENANT_SECONDS, lambda: os.kill(report.get("pid", child.pid), _KILL)
-        )
-        watchdog.start()
+        deadline = time.monotonic() + _TENANT_SECONDS
         try:
+            self._watched = deadline, child.pid
             with suppress(BrokenPipeError):
                 print(json.dumps(job), file=child.stdin, flush=True)
             while "exit" not in report and (line := child.stdout.readline()):
                 with suppress(ValueError):
                     report |= json.loads(line)
+                self._watched = deadline, report.get("pid", child.pid)
             if "exit" not in report:
                 report["exit"] = child.wait()
                 self._discard()
         finally:
-            watchdog.cancel()
+            self._watched = None
         return report
+
+    def _kill_if_hung(self) -> None:
+        """One thread for the run: Ctrl-C could leave a timer for each tenant half started."""
+        while self._open:
+            if (watched := self._watched) and time.monotonic() > watched[0]:
+                with suppress(OSError):
+                    os.kill(watched[1], _KILL)
+            time.sleep(1)
 
     def _ready(self) -> Child:
         if self._child is None:

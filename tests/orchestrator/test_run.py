@@ -2,12 +2,14 @@
 
 import csv
 import json
+import os
 import signal
 import subprocess
 
 import psutil
 import pytest
 
+from orchestrator.live.launcher import Launch, Launcher
 from tests.support.commands import (
     EXAMPLES,
     WORKED,
@@ -100,6 +102,17 @@ def test_a_tenant_that_crashes_is_an_error_and_the_market_goes_on(serve, tmp_pat
             tenants = json.loads(orchestrator.stdout.read())["tenants"]
     assert [tenant["outcome"] for tenant in tenants] == ["admitted", "error", "admitted"]
     assert tenants[1]["error"] == "its process was killed by signal 9"
+
+
+def test_a_tenant_that_hangs_is_killed_and_the_next_one_runs(tmp_path, monkeypatch):
+    os.mkfifo(silent := tmp_path / "silent.toml")
+    with Launcher(Launch.FORK) as launcher:
+        absent = {"file": str(tmp_path / "absent.toml")}
+        assert "No such file" in launcher.run(absent)["error"]
+        with monkeypatch.context() as patch:
+            patch.setattr("orchestrator.live.launcher._TENANT_SECONDS", 2)
+            assert "killed by signal 9" in launcher.run({"file": str(silent)})["error"]
+        assert "No such file" in launcher.run(absent)["error"]
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
