@@ -41,7 +41,7 @@ def test_status_audit_and_exports_read_a_live_ledger(server):
 
 @pytest.mark.parametrize("ledger", ["sqlite"], indirect=True)
 def test_logs_and_metrics_count_what_happened(server):
-    wait_until(lambda: server.events()[-1].get("outcome") == "declined")
+    wait_until(lambda: any(event.get("outcome") == "declined" for event in server.events()))
     turns = [event for event in server.events() if event["event"] == "turn"]
     assert [turn.get("name") for turn in turns] == [NAME, "gone", None]
     assert server.metric("dpos_turns_total", outcome="admitted") == 2

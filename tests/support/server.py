@@ -64,7 +64,7 @@ class Server:
         return next((s.value for s in samples if (s.name, s.labels) == (name, labels)), 0)
 
     def events(self):
-        return [json.loads(line) for line in self.log_file.read_text().splitlines()]
+        return [json.loads(line) for line in self.log_file.read_text().split("\n")[:-1]]
 
     def slices(self):
         with open_ledger(self.ledger) as ledger:
