@@ -34,16 +34,12 @@ def measure_batch(
     }
 
 
-def measure_each(source: Source, seed: int, numbers: range, algorithm: Algorithm) -> Columns:
-    """One algorithm on one trial at a time, with the seconds that each took."""
+def measure_one(source: Source, seed: int, number: int, algorithm: Algorithm) -> Columns:
+    """One algorithm on one trial, with the seconds that it took."""
     prepare(algorithm.name)
-    trials = _trials(source, seed, numbers)
-    columns: Columns = {}
-    for row, own_seed in enumerate(trial_seeds(seed, numbers)):
-        figures, seconds = _timed(algorithm, trials.take([row]), [own_seed])
-        for name, values in (figures | {"seconds": [seconds]}).items():
-            columns.setdefault(name, []).extend(values)
-    return columns
+    alone = range(number, number + 1)
+    figures, seconds = _timed(algorithm, _trials(source, seed, alone), trial_seeds(seed, alone))
+    return figures | {"seconds": [seconds]}
 
 
 def _trials(source: Source, seed: int, numbers: range) -> Trials:

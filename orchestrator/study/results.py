@@ -8,7 +8,7 @@ import numpy as np
 from dpos.pricing import Array
 from orchestrator.algorithms import OPTIMUM
 from orchestrator.study.estimate import Estimate, mean_of, ratio_of
-from orchestrator.study.measure import SLOW, Columns, measure_batch, measure_each
+from orchestrator.study.measure import SLOW, Columns, measure_batch, measure_one
 from orchestrator.study.plan import Point, Source, Sweep
 from orchestrator.study.runner import Runner, Task
 from orchestrator.trials import Trials
@@ -106,8 +106,8 @@ def _tasks(sweep: Sweep, source: Source, size: Size) -> Iterator[tuple[str | Non
         yield None, Task(measure_batch, source, size.seed, chunk, quick)
     for algorithm in sweep.algorithms:
         if algorithm.name in SLOW or "seconds" in sweep.figures:
-            for chunk in _chunks(min(trials, size.slow_trials), 1):
-                yield algorithm.name, Task(measure_each, source, size.seed, chunk, algorithm)
+            for number in range(min(trials, size.slow_trials)):
+                yield algorithm.name, Task(measure_one, source, size.seed, number, algorithm)
 
 
 def _chunks(trials: int, each: int) -> list[range]:
