@@ -95,7 +95,8 @@ def test_nonsense_is_refused_and_changes_nothing(serve):
         assert call.code() == Status.FAILED_PRECONDITION
     assert server.audit() == {"market": 1}
     assert server.stop(signal.SIGTERM) == 0
-    assert server.events(), "the log is whole by now, and every line of it must be JSON"
+    assert server.log_file.read_text().endswith("\n"), "the log is whole by now"
+    assert all("event" in line for line in server.events())
 
 
 def test_a_silent_tenant_loses_its_turn(serve):
