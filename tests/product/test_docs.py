@@ -40,8 +40,6 @@ def test_a_pages_commands_run_in_order(page, tmp_path, request):
                 done = subprocess.run([sys.executable, "-c", block], **here)
                 assert done.stdout.startswith(b"admitted"), done.stdout
                 continue
-            if "docker compose up" in block:
-                continue
             for line in (line for line in block.splitlines() if not ELSEWHERE.search(line)):
                 if line.endswith("&"):
                     line = line[:-1] + ("" if "--listen" in line else f"--listen {default}")
