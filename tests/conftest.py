@@ -2,6 +2,7 @@ import os
 import signal
 import subprocess
 from contextlib import ExitStack
+from functools import cache
 
 import psycopg
 import pytest
@@ -10,7 +11,7 @@ from hypothesis import HealthCheck, settings
 from tests.support.commands import BIN, run
 from tests.support.markets import market
 from tests.support.postgres import own_postgres
-from tests.support.release import install_release
+from tests.support.release import FIRST, RELEASES, install_release
 from tests.support.server import Server
 
 settings.register_profile(
@@ -29,9 +30,9 @@ for name in (
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Installing the released commit takes a while, so whatever uses it is slow."""
+    """Installing a released commit takes a while, so whatever uses it is slow."""
     for item in items:
-        if "released" in item.fixturenames:
+        if "programs_of" in item.fixturenames:
             item.add_marker(pytest.mark.slow)
 
 
@@ -68,9 +69,21 @@ def background(tmp_path):
 
 
 @pytest.fixture(scope="session")
-def released(tmp_path_factory):
-    """The folder of the released commit's programs."""
-    return install_release(tmp_path_factory.mktemp("released"))
+def programs_of(tmp_path_factory):
+    """Gives the folder of a released commit's programs."""
+    return cache(lambda commit: install_release(commit, tmp_path_factory.mktemp(commit)))
+
+
+@pytest.fixture
+def released(programs_of):
+    """The programs of the first release, which knows nothing of time, changes or revocations."""
+    return programs_of(FIRST)
+
+
+@pytest.fixture(params=RELEASES)
+def release(request, programs_of):
+    """The programs of each release in turn."""
+    return programs_of(request.param)
 
 
 @pytest.fixture(scope="session")

@@ -1,4 +1,4 @@
-"""What a release stored must open in every later one. Never change tests/data/format-1."""
+"""What a release stored must open in every later one. Never change tests/data/format-*."""
 
 import json
 import shutil
@@ -19,9 +19,9 @@ STORED = ROOT / "tests/data/format-1"
 KINDS = ("market", "sale", "decline", "no_capacity", "template", "release", "expiry", "checkpoint")
 
 
-def restored(name, folder):
+def restored(name, folder, stored=STORED):
     with closing(sqlite3.connect(folder / "old.db")) as db:
-        db.executescript((STORED / f"{name}.sql").read_text())
+        db.executescript((stored / f"{name}.sql").read_text())
     return str(folder / "old.db")
 
 
@@ -29,6 +29,13 @@ def restored(name, folder):
 def test_a_stored_ledger_still_replays_to_the_same_prices(tmp_path, pricing):
     with open_ledger(restored(pricing, tmp_path)) as ledger:
         assert set(audit(ledger)) == set(KINDS)
+
+
+@pytest.mark.parametrize("pricing", ["paced", "adaptive"])
+def test_a_ledger_of_format_2_still_replays_to_the_same_prices(tmp_path, pricing):
+    with open_ledger(restored(pricing, tmp_path, ROOT / "tests/data/format-2")) as ledger:
+        kinds = set(audit(ledger))
+    assert kinds >= {"sale", "decline", "change", "release", "revocation", "terms", "checkpoint"}
 
 
 def test_a_stored_wallet_still_holds_its_slice(serve, tmp_path):

@@ -1,4 +1,4 @@
-"""The released commit, installed from this checkout's history in an environment of its own."""
+"""The released commits, each installed from this checkout's history in its own environment."""
 
 import shutil
 import site
@@ -9,15 +9,16 @@ import pytest
 
 from tests.support.commands import ROOT
 
-RELEASED = "fa16c3c"
+FIRST, SECOND = "fa16c3c", "e4c8967"
+RELEASES = (FIRST, SECOND)
 
 
-def install_release(folder):
+def install_release(commit, folder):
     """The folder of its programs. It shares our dependencies, and none of our code."""
-    known = ["git", "-C", ROOT, "rev-parse", "--verify", "--quiet", f"{RELEASED}^{{commit}}"]
+    known = ["git", "-C", ROOT, "rev-parse", "--verify", "--quiet", f"{commit}^{{commit}}"]
     found = shutil.which("git") and subprocess.run(known, capture_output=True, text=True)
     if not found or found.returncode:
-        pytest.skip(f"this checkout's history does not hold the released commit {RELEASED}")
+        pytest.skip(f"this checkout's history does not hold the released commit {commit}")
     subprocess.run([sys.executable, "-m", "venv", "--without-pip", folder], check=True)
     pip = [sys.executable, "-m", "pip", "--quiet", "--python", folder / "bin/python", "install"]
     source = f"git+{ROOT.as_uri()}@{found.stdout.strip()}"
