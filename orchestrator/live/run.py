@@ -60,8 +60,12 @@ def run_live(scenario: Scenario, setup: Setup) -> list[Visit]:
         idle = [stack.enter_context(Meter(*link)) for _ in lanes]
         step = stack.enter_context(progress("tenants", len(visits)))
 
+        seller: str | None = None
+
         def visit(tenant: Arrival, meter: Meter) -> Visit:
-            report = launcher.run(stage.job(tenant, address, meter))
+            nonlocal seller
+            report = launcher.run(stage.job(tenant, address, meter) | {"seller": seller})
+            seller = report.get("seller", seller)
             if report.get("unreachable") and tenant is scenario.tenants[0]:
                 raise DposError(report["error"])
             return visit_of(tenant, report, scenario.market, meter.take)

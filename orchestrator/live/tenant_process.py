@@ -24,10 +24,10 @@ from typing import Any
 import tenant_client.valuation  # noqa: F401 (imported once, here, for every child)
 from dpos.amounts import to_text
 from dpos.errors import DposError
+from orchestrator.live.routing import RoutedMvno
 from orchestrator.rivals.bidder import take_part
 from tenant_client import UnreachableError, Wallet, load_tenant
 from tenant_client.connection import NoAnswerError
-from tenant_client.metered import MeteredMvno
 from tenant_client.tenant_file import prepare
 from tenant_client.wallet import opened
 
@@ -38,8 +38,8 @@ def rent(job: dict[str, Any]) -> dict[str, Any]:
     mvno = None
     try:
         tenant = load_tenant(job["file"])
-        tls, wallet = job["tls"] and Path(job["tls"]), Wallet(job["wallet"])
-        with MeteredMvno(job["mvno"], job["routes"], tls, job["retry_for"]) as mvno:
+        wallet = Wallet(job["wallet"])
+        with RoutedMvno(job) as mvno:
             began = time.monotonic()
             rental = mvno.rent(tenant, wallet)
         report = {
@@ -48,6 +48,7 @@ def rent(job: dict[str, Any]) -> dict[str, Any]:
             "bill": to_text(rental.bill),
             "repeated": rental.repeated,
             "notes": rental.notes,
+            "seller": mvno.last_place,
             "served_at": mvno.served_at,
             "seconds": mvno.knew_at - began,
         }

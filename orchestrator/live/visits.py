@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
+from statistics import fmean
 from typing import Any
 
 from dpos.amounts import Amounts
@@ -134,7 +135,21 @@ def _notes(visits: Sequence[Visit]) -> list[str]:
         )
     if told := [(visit.served.tenant.name, visit.notes[0]) for visit in visits if visit.notes]:
         notes.append(f"{len(told)} wallets disagreed with the ledger. For {': '.join(told[0])}.")
+    if any(visit.tally.connections > 1 for visit in visits):
+        notes.append(_note_on_retries(visits))
     return notes
+
+
+def _note_on_retries(visits: Sequence[Visit]) -> str:
+    retried = sum(visit.tally.connections > 1 for visit in visits)
+    note = (
+        f"{retried} of {len(visits)} tenants connected again, as when a standby answers first. "
+        "The bytes include their calls that were refused or cut off."
+    )
+    others = [v.tally.to_data()["tcp_payload"] for v in visits if v.tally.connections == 1]
+    if others:
+        note += f" The others took a mean of {fmean(others):,.0f} B of TCP payload."
+    return note
 
 
 def _as_simulated(scenario: Scenario, visits: Sequence[Visit]) -> bool:

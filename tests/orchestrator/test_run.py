@@ -5,10 +5,12 @@ import json
 import os
 import signal
 import subprocess
+from statistics import fmean
 
 import psutil
 import pytest
 
+from dpos.files.market_file import read_market
 from orchestrator.live.launcher import Launch, Launcher
 from orchestrator.simulate import simulate
 from tests.support.commands import (
@@ -159,6 +161,18 @@ def test_a_run_counts_what_the_receipts_hold(serve, tmp_path):
     )
     assert second["optimum"] == first["optimum"]
     assert any("differ from their slices" in note for note in second["notes"])
+
+
+def test_only_the_first_tenant_calls_a_standby_and_the_report_says_so(serve, database, tmp_path):
+    terms = read_market(WORKED / "market.toml")
+    leader, standby = serve(terms=terms, ledger=database), serve(terms=terms, ledger=database)
+    options = ("--mvno", f"{standby.address},{leader.address}", "--out", tmp_path, "--no-optimum")
+    result = run_json("dpos-market", "run", *files_of(WORKED), *options)
+    assert [tenant["wire"]["connections"] for tenant in result["tenants"]] == [2] + [1] * 7
+    others = fmean(tenant["wire"]["tcp_payload"] for tenant in result["tenants"][1:])
+    (note,) = result["notes"]
+    assert "1 of 8 tenants" in note and "refused" in note and f"{others:,.0f} B" in note
+    assert note in (tmp_path / "report.html").read_text()
 
 
 def test_a_run_that_loses_its_mvno_is_incomplete_and_fails(serve, tmp_path):

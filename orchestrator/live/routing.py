@@ -1,0 +1,47 @@
+"""A launched tenant's way to the MVNO, which may be one of several.
+
+A tenant tries the addresses in order, and a standby refuses it. That call costs bytes, so each
+tenant reports the place that served it, and the next one starts there.
+"""
+
+from pathlib import Path
+from typing import Any
+
+from dpos.plumbing.address import Address
+from tenant_client.grpc_network import GrpcNetwork, Routes
+from tenant_client.metered import MeteredMvno
+from tenant_client.network import Endpoint, Link, Network
+
+
+def starting_at(place: str | None, routes: Routes) -> Routes:
+    """The same routes, with that place first, and the name that stands for it."""
+    names = sorted(routes, key=lambda name: place not in routes[name])
+    return {
+        name: dict(sorted(routes[name].items(), key=lambda route: route[0] != place))
+        for name in names
+    }
+
+
+class RoutedMvno(MeteredMvno):
+    """Starts at the job's `seller`, if it has one, and knows which place it called last."""
+
+    def __init__(self, job: dict[str, Any]) -> None:
+        routes = starting_at(job.get("seller"), job["routes"])
+        tls = Path(job["tls"]) if job["tls"] else None
+        super().__init__(",".join(routes), routes, tls, job["retry_for"])
+
+    @property
+    def last_place(self) -> str:
+        return str(self._calls.last_place)
+
+    def _network(self, tls: Path | None) -> Network:
+        self._calls = _Remembering(tls, self._routes, self._witness)
+        return self._calls
+
+
+class _Remembering(GrpcNetwork):
+    last_place: Address | None = None
+
+    def open(self, endpoint: Endpoint, wait: float) -> Link:
+        self.last_place = endpoint.place
+        return super().open(endpoint, wait)
