@@ -52,7 +52,7 @@ def provision(
         Path | None, typer.Option(metavar="FILE", help="Keep what is and is not provided there.")
     ] = None,
     once: Annotated[
-        bool, typer.Option("--once", help="Mend once, and exit with 1 if a slice is not provided.")
+        bool, typer.Option("--once", help="Mend once, and exit with 1 unless all is as sold.")
     ] = False,
     remove: Annotated[
         bool, typer.Option("--remove", help="Take away all that it has made, and exit.")
@@ -63,9 +63,16 @@ def provision(
     from mvno_server.log import Log
     from mvno_server.provision import loop
 
-    with closing(Log(2)) as log, suppress(KeyboardInterrupt):
-        said = loop.provision(config, ledger, log.write, report, once=once, remove=remove)
-        if as_json:
-            print_json(said)
-        if failed := said["not_provided"]:
-            raise DposError("; ".join(f"slice {name}: {why}" for name, why in failed.items()))
+    with closing(Log(2)) as log:
+        try:
+            said, failures = loop.provision(
+                config, ledger, log.write, report, once=once, remove=remove
+            )
+        except KeyboardInterrupt:
+            if once or remove:
+                raise DposError("it was stopped before it was done; run it again") from None
+            return
+    if as_json:
+        print_json(said)
+    if failures:
+        raise DposError("; ".join(failures))

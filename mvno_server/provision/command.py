@@ -18,7 +18,8 @@ from typing import Any, NamedTuple
 from dpos.errors import DposError, InputError, excerpt
 from dpos.plumbing.command import to_json
 from mvno_server.provision.config import Command
-from mvno_server.provision.driver import Wanted
+from mvno_server.provision.driver import Standing, Wanted
+from mvno_server.provision.launcher import Launcher
 from mvno_server.views import exported
 
 _AT_ONCE = 16
@@ -40,8 +41,8 @@ class _Failure(NamedTuple):
 class CommandDriver:
     """Runs one call for a slice at a time, and several slices' at once."""
 
-    def __init__(self, settings: Command, folder: Path) -> None:
-        self._settings, self._folder = settings, folder
+    def __init__(self, settings: Command, file: Path) -> None:
+        self._settings, folder = settings, file.parent
         program, *arguments = settings.program
         found = shutil.which(folder.absolute() / program if os.sep in program else program)
         if found is None:
@@ -50,6 +51,7 @@ class CommandDriver:
                 'no shell is used, so list its arguments apart, as ["python", "provide.py"]'
             )
         self._program = [str(found), *arguments]
+        self._launcher = Launcher(file)
         self._pool, self._lister = (
             futures.ThreadPoolExecutor(_AT_ONCE),
             futures.ThreadPoolExecutor(1),
@@ -62,11 +64,10 @@ class CommandDriver:
         self._listed_at, self._touched = -math.inf, set[str]()
         self._unchecked: str | None = None
 
-    def mend(self, wanted: Sequence[Wanted], *, wait: bool) -> dict[str, str | None]:
+    def mend(self, wanted: Sequence[Wanted], *, wait: bool) -> Standing:
         orders = {one.id: _order(one) for one in wanted}
         self._collect()
         self._list(wait=wait or self._listed_at == -math.inf)
-        verdicts: dict[str, str | None] = {}
         for name in dict.fromkeys([*orders, *self._exists, *self._failures]):
             order, failure = orders.get(name), self._failures.get(name)
             revision = order["revision"] if order else None
@@ -81,8 +82,7 @@ class CommandDriver:
         if wait:
             futures.wait([job.done for job in self._jobs.values()])
             self._collect()
-        verdicts |= {name: self._unchecked for name in orders if name in self._exists}
-        return verdicts | {name: failure.why for name, failure in self._failures.items()}
+        return self._standing({name: order["revision"] for name, order in orders.items()})
 
     def close(self) -> None:
         self._closed.set()
@@ -90,6 +90,22 @@ class CommandDriver:
             _kill(process)
         for pool in (self._pool, self._lister):
             pool.shutdown(cancel_futures=True)
+        self._launcher.close()
+
+    def _standing(self, revisions: dict[str, str]) -> Standing:
+        standing = Standing()
+        for name in dict.fromkeys([*revisions, *self._exists, *self._failures, *self._jobs]):
+            revision, failure = revisions.get(name), self._failures.get(name)
+            if failure and failure.revision == revision:
+                failures = standing.not_provided if revision else standing.not_removed
+                failures[name] = failure.why
+            elif name in self._jobs or self._exists.get(name) != revision:
+                standing.pending.append(name)
+            elif self._unchecked:
+                standing.not_provided[name] = self._unchecked
+            else:
+                standing.provided.append(name)
+        return standing
 
     def _is_recent(self, moment: float) -> bool:
         return time.monotonic() - moment < self._settings.check_seconds
@@ -138,14 +154,7 @@ class CommandDriver:
             given.write(to_json(order).encode() + b"\n")
             given.seek(0)
             try:
-                process = subprocess.Popen(
-                    [*self._program, action],
-                    cwd=self._folder,
-                    stdin=given,
-                    stdout=out,
-                    stderr=err,
-                    start_new_session=True,
-                )
+                process = self._launcher.start([*self._program, action], given, out, err)
                 self._running.add(process)
                 try:
                     code = process.wait(seconds)

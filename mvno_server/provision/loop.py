@@ -1,29 +1,28 @@
 """Comparing the ledger with the world, again and again."""
 
+import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
-from typing import Any
 
-from dpos.errors import DposError, require_extra
-from dpos.files.output import write_file
-from dpos.names import composed
-from dpos.plumbing.command import to_json
+from dpos.errors import DposError
+from dpos.names import composed, fold
 from mvno_server.book import Book
 from mvno_server.entries import ClockStep, Entry
 from mvno_server.follower import Follower
 from mvno_server.ledger.base import Row
 from mvno_server.provision.command import CommandDriver
 from mvno_server.provision.config import Config, read_config
-from mvno_server.provision.driver import Driver, Wanted
+from mvno_server.provision.driver import Driver, Network, Standing, Wanted
+from mvno_server.provision.report import Report, ReportFile, failures_in, report_of
+from mvno_server.provision.tc import TcDriver
 from mvno_server.slices import Slice, State, slice_of
 
-REPORT_FORMAT = 1
 _PAUSE_SECONDS = 0.25
 _AT_ONCE = 500
 
-Verdicts = dict[str, str | None]
+Addresses = Mapping[str, tuple[Network, ...]]
 
 
 class LiveSlices(Follower):
@@ -61,64 +60,87 @@ def provision(
     file: Path,
     location: str,
     log: Callable[..., None],
-    report: Path | None,
+    report_path: Path | None,
     *,
     once: bool,
     remove: bool,
-) -> dict[str, Any]:
-    """Go on until interrupted. To do it `once`, or to `remove` all, returns the report."""
-    config, told, first = read_config(file), Verdicts(), True
+) -> tuple[Report, list[str]]:
+    """Go on until interrupted. To do it `once`, or to `remove` all, returns what failed too."""
+    config = read_config(file)
     addresses = {composed(name): tuple(some) for name, some in config.tenants.items()}
-    with LiveSlices(location) as ledger, closing(_driver(config, file.parent, ledger)) as driver:
+    spellings = {fold(name): name for name in addresses}
+    report_file = ReportFile(report_path, [file, location], log) if report_path else None
+    before, warned, first = Standing(), set[str](), True
+    with (
+        LiveSlices(location) as ledger,
+        closing(_driver(config, file, addresses, ledger)) as driver,
+    ):
         while True:
-            wanted = []
-            for held in [] if remove else ledger.active(ledger.catch_up()):
-                tenant = composed(held.sale.identity or held.sale.name)
-                wanted.append(Wanted(held, tenant, addresses.get(tenant, ())))
+            wanted = [] if remove else _wanted(ledger.active(ledger.catch_up()), addresses)
             if ledger.problem:
                 log("ledger_error", error=ledger.problem, once=True)
             try:
-                verdicts = dict(driver.mend(wanted, wait=once or remove))
+                standing = driver.mend(wanted, wait=once or remove)
             except DposError as error:
                 if first:
                     raise
                 log("driver_error", error=str(error), once=True)
-                verdicts = {one.id: str(error) for one in wanted}
-            if first or verdicts != told:
-                _tell(log, told, verdicts)
-                if report:
-                    write_file(report, to_json(_report(verdicts)) + "\n")
+                standing = _all_failed(wanted, before, str(error))
+            _tell(log, before, standing)
+            warnings = _misspelt(wanted, addresses, spellings)
+            for warning in set(warnings) - warned:
+                log("warning", warning=warning)
+            report = report_of(standing, warnings, ledger.problem)
+            if report_file:
+                report_file.keep(report)
             if once or remove:
-                return _report(verdicts)
-            told, first = verdicts, False
+                unwritten = [report_file.problem] if report_file and report_file.problem else []
+                return report, failures_in(report) + unwritten
+            before, warned, first = standing, set(warnings), False
             time.sleep(_PAUSE_SECONDS)
 
 
-def _driver(config: Config, folder: Path, ledger: Follower) -> Driver:
+def _driver(config: Config, file: Path, addresses: Addresses, ledger: Follower) -> Driver:
     if config.command:
-        return CommandDriver(config.command, folder)
+        return CommandDriver(config.command, file)
     assert config.tc
-    require_extra("tc", "pyroute2", "The driver tc")
-    from mvno_server.provision.tc import TcDriver
-
-    return TcDriver(config.tc, list(map(composed, config.tenants)), lambda: ledger.book.market)
-
-
-def _report(verdicts: Verdicts) -> dict[str, Any]:
-    return {
-        "format": REPORT_FORMAT,
-        "provided": [name for name, why in verdicts.items() if why is None],
-        "not_provided": {name: why for name, why in verdicts.items() if why},
-    }
+    if sys.platform != "linux":
+        raise DposError("the driver tc needs Linux")
+    return TcDriver(config.tc, addresses, lambda: ledger.book.market)
 
 
-def _tell(log: Callable[..., None], before: Verdicts, now: Verdicts) -> None:
-    for name in before.keys() - now.keys():
+def _wanted(slices: Iterable[Slice], addresses: Addresses) -> list[Wanted]:
+    wanted = []
+    for held in slices:
+        tenant = composed(held.sale.identity or held.sale.name)
+        wanted.append(Wanted(held, tenant, addresses.get(tenant, ())))
+    return wanted
+
+
+def _misspelt(
+    wanted: Sequence[Wanted], addresses: Addresses, spellings: Mapping[str, str]
+) -> list[str]:
+    """A name that is nearly right gets no addresses, since it may be another's certificate."""
+    return [
+        f"[tenants] lists {spellings[fold(tenant)]!r}, but the tenant is {tenant!r}, and so has "
+        "no addresses. Names must match exactly."
+        for tenant in dict.fromkeys(one.tenant for one in wanted)
+        if tenant not in addresses and fold(tenant) in spellings
+    ]
+
+
+def _all_failed(wanted: Sequence[Wanted], before: Standing, why: str) -> Standing:
+    not_provided = {one.id: why for one in wanted}
+    ended = sorted(before.ids() - not_provided.keys())
+    return Standing(not_provided=not_provided, not_removed=dict.fromkeys(ended, why))
+
+
+def _tell(log: Callable[..., None], before: Standing, now: Standing) -> None:
+    for name in before.ids() - now.ids():
         log("withdrawn", slice_id=name)
-    for name, why in now.items():
-        if name not in before or before[name] != why:
-            log(
-                "not_provided" if why else "provided",
-                slice_id=name,
-                **({"reason": why} if why else {}),
-            )
+    for name in set(now.provided) - set(before.provided):
+        log("provided", slice_id=name)
+    for name, why in now.not_provided.items() - before.not_provided.items():
+        log("not_provided", slice_id=name, reason=why)
+    for name, why in now.not_removed.items() - before.not_removed.items():
+        log("not_removed", slice_id=name, reason=why)

@@ -1,7 +1,7 @@
 """The driver that gives slices their bandwidth, as HTB classes on one interface's way out."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 
 from dpos.amounts import to_text
@@ -9,50 +9,53 @@ from dpos.errors import InputError, unknown
 from dpos.market import Market
 from dpos.names import fold
 from mvno_server.provision.config import Tc
-from mvno_server.provision.driver import Wanted
-from mvno_server.provision.htb import Htb, Lane
+from mvno_server.provision.driver import Network, Standing, Wanted
+from mvno_server.provision.htb import LEAST_BITS, Htb
 
-_LEAST_BITS = 8000
 _MBPS = {"": Decimal("1e-6"), "k": Decimal("1e-3"), "m": Decimal(1), "g": Decimal(1000)}
 
 
 class TcDriver:
     """A tenant's slices share its addresses, and so share one class, at the sum of their rates."""
 
-    def __init__(self, settings: Tc, tenants: Sequence[str], market: Callable[[], Market]) -> None:
+    def __init__(
+        self, settings: Tc, tenants: Mapping[str, Sequence[Network]], market: Callable[[], Market]
+    ) -> None:
         self._settings, self._market = settings, market
         self._places = {name: place for place, name in enumerate(tenants)}
         self._bits_per_unit()
-        self._htb = Htb(settings.interface, by_source=settings.match == "source")
+        by_source = settings.match == "source"
+        self._htb = Htb(settings.interface, list(tenants.values()), by_source=by_source)
 
-    def mend(self, wanted: Sequence[Wanted], *, wait: bool) -> dict[str, str | None]:
+    def mend(self, wanted: Sequence[Wanted], *, wait: bool) -> Standing:
+        if wait and not wanted:
+            self._htb.remove()
+            return Standing()
         link = left = int(self._settings.link_mbps * 10**6)
-        lanes: dict[int, Lane] = {}
-        verdicts: dict[str, str | None] = {}
+        lanes: dict[int, int] = {}
+        lane_of: dict[str, int] = {}
+        failed: dict[str, str] = {}
         per_unit, resource = self._bits_per_unit(), fold(self._settings.resource)
         for one in wanted:
             demand = dict(zip(map(fold, one.slice.names), one.slice.demand, strict=True))
-            bits, verdicts[one.id] = int(demand.get(resource, 0) * per_unit), None
             if not demand.get(resource):
                 continue
+            bits = int(demand[resource] * per_unit)
             if not one.addresses:
-                verdicts[one.id] = f"[tenants] lists no address for {one.tenant}"
-            elif bits < _LEAST_BITS:
-                verdicts[one.id] = "its rate is below 8 kbit/s"
+                failed[one.id] = f"[tenants] lists no address for {one.tenant}"
+            elif bits < LEAST_BITS:
+                failed[one.id] = "its rate is below 8 kbit/s"
             elif bits > left:
-                verdicts[one.id] = f"the link has only {to_text(Decimal(left) / 10**6)} Mbit/s left"
+                failed[one.id] = f"the link has only {to_text(Decimal(left) / 10**6)} Mbit/s left"
             else:
-                place, left = self._places[one.tenant], left - bits
-                lanes[place] = Lane(
-                    bits + (lanes[place].bits if place in lanes else 0), one.addresses
-                )
-        if wait and not wanted:
-            self._htb.remove()
-            return verdicts
-        failed = self._htb.arrange(link, max(left, _LEAST_BITS), lanes)
-        return verdicts | {
-            one.id: why for one in wanted if (why := failed.get(self._places.get(one.tenant, -1)))
-        }
+                lane = lane_of[one.id] = self._places[one.tenant]
+                lanes[lane] = lanes.get(lane, 0) + bits
+                left -= bits
+        refused = self._htb.arrange(link, lanes)
+        if not self._htb.is_up():
+            refused = dict.fromkeys(lanes, f"{self._settings.interface} is down")
+        failed |= {name: refused[lane] for name, lane in lane_of.items() if lane in refused}
+        return Standing([one.id for one in wanted if one.id not in failed], failed)
 
     def close(self) -> None:
         self._htb.close()

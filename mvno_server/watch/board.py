@@ -1,9 +1,7 @@
 """What the page shows. Its cost does not grow with the ledger."""
 
-import json
 from collections import deque
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -18,6 +16,7 @@ from mvno_server.codec import decode
 from mvno_server.entries import Decline, Entry, NoCapacity, Sale, TurnEntry
 from mvno_server.follower import Follower
 from mvno_server.ledger.base import Row
+from mvno_server.provision.report import notes_on
 from mvno_server.slices import slice_of
 from mvno_server.views import exported
 
@@ -60,7 +59,7 @@ class Board(Follower):
             slices=[
                 exported(slice_of(found[one], book, book.time)) for one in reversed(self._holders)
             ],
-            unprovided=_unprovided(provisioning),
+            notes=notes_on(provisioning) if provisioning else [],
             timestamp=timestamp,
         )
 
@@ -119,13 +118,3 @@ def _calendar(book: Book) -> list[Chart]:
         )
         charts.append(Chart(name, title, caption, axis, mark, 0, end, lines))
     return charts
-
-
-def _unprovided(report: Path | None) -> list[str]:
-    try:
-        said: dict[str, Any] = json.loads(report.read_bytes()) if report else {"not_provided": {}}
-        return [
-            f"Slice {name} is not provided: {why}" for name, why in said["not_provided"].items()
-        ]
-    except (OSError, ValueError, LookupError, TypeError, AttributeError):
-        return [f"The provisioner has written no report to {report}."]

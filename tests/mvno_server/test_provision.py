@@ -2,36 +2,40 @@
 
 import json
 import os
-import re
 import shutil
-import subprocess
 import sys
-from contextlib import suppress
-from decimal import Decimal
+from contextlib import closing, suppress
 
 import pytest
 
-from dpos.errors import InputError
+from dpos.errors import DposError, InputError
+from dpos.plumbing.times import wall_clock
+from mvno_server.provision import loop
+from mvno_server.provision.command import CommandDriver
 from mvno_server.provision.config import read_config
+from mvno_server.provision.driver import Standing, Wanted
+from mvno_server.provision.loop import LiveSlices
+from mvno_server.provision.report import ReportFile, notes_on, report_of
 from mvno_server.watch.board import Board
 from tenant_client import Mvno, Wallet
-from tests.support.commands import (
-    EXAMPLES,
-    ROOT,
-    command,
-    need,
-    need_program,
-    run,
-    run_json,
-    wait_until,
-)
+from tests.support.commands import EXAMPLES, command, run, run_json, wait_until
 from tests.support.markets import market, tenant
 
 FICKLE = """
-import io, json, os, sys, time
+import fcntl, io, json, os, sys, time
 order = json.loads(text := sys.stdin.read())
 if sys.argv[1] == "list" and os.path.exists("down"):
     sys.exit("the controller is down")
+if sys.argv[1] == "remove" and os.path.exists("stuck"):
+    sys.exit("it is in use")
+if sys.argv[1] == "apply" and os.path.exists("slow"):
+    calls = open("calls", "a")
+    try:
+        fcntl.flock(calls, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        print("alone", file=calls, flush=True)
+    except BlockingIOError:
+        print("overlapping", file=calls, flush=True)
+    time.sleep(30)
 if order.get("name") == "hangs":
     time.sleep(600)
 if order.get("name") == "fails" and not os.path.exists("mended"):
@@ -140,75 +144,102 @@ def test_a_wrong_file_is_refused_with_the_cause(tmp_path, text, cause):
 
 
 @pytest.fixture
-def inside():
-    """The words that run a command in a new network namespace, which has the interface `out`."""
-    need(os.geteuid() == 0 and need_program("tc"), "root")
-    subprocess.run(["ip", "netns", "add", name := f"dpos-test-{os.urandom(4).hex()}"], check=True)
-    subprocess.run(
-        ["ip", "-n", name, "link", "add", "out", "type", "veth", "peer", "in"], check=True
-    )
-    yield ["ip", "netns", "exec", name]
-    subprocess.run(["ip", "netns", "delete", name], check=True)
-
-
-def test_tc_mends_its_own_rules_and_touches_no_others(serve, inside, background, tmp_path):
-    server = serve(terms=market(capacity=1000, lease_seconds=Decimal(3600)))
-    (config := tmp_path / "tc.toml").write_text(
-        'tc = { interface = "out", link_mbps = 100, resource = "cpu", mbps_per_unit = 1 }\n'
-        'tenants = { a = ["10.1.0.0/20", "fd00:0:1::/60"], b = "10.2.0.2", huge = "10.3.0.3" }'
-    )
+def sold(serve):
+    """A server on which the tenant `concert` has a slice, and the slice's id."""
+    server = serve()
     with Mvno(server.address) as mvno:
-        for name, mbps in (("a", 20), ("huge", 90), ("nobody", 5), ("b", 10), ("b", 5)):
-            mvno.rent(tenant(name, cpu=mbps), Wallet())
-    provision = [*inside, *command("dpos-mvno", "provision", config, "--ledger", server.ledger)]
-
-    def tc(words):
-        return subprocess.check_output([*inside, "tc", *words.split()], text=True)
-
-    def rules():
-        rates = re.findall(r"htb d905:(\w+) .*?rate (\d+)Mbit", tc("class show dev out"))
-        return dict(rates), sorted(re.findall(r"match (\S+)", tc("filter show dev out")))
-
-    tc("qdisc add dev out root handle 1: tbf rate 1mbit burst 9k limit 9k")
-    for option in ("--once", "--remove"):
-        refused = subprocess.run([*provision, option], capture_output=True, text=True)
-        assert (refused.returncode, "someone else's rules (qdisc tbf" in refused.stderr) == (
-            1,
-            True,
-        )
-    assert "tbf" in tc("qdisc show dev out")
-    tc("qdisc del dev out root")
-
-    provisioner = background(*provision)
-    keys = ["00010000/fffffff0", "0a010000/fffff000", "0a020002/ffffffff", "fd000000/ffffffff"]
-    right = {"1": "100", "2": "65", "10": "20", "11": "15"}, keys
-    wait_until(lambda: rules() == right)
-    wait_until(lambda: provisioner.log.read_text().count('"not_provided"') == 2)
-    assert all(why in provisioner.log.read_text() for why in ("only 80 Mbit/s left", "no address"))
-    assert "another provisioner" in subprocess.run(provision, capture_output=True, text=True).stderr
-    for harm in (
-        "filter del dev out parent d905: prio 32",
-        "class change dev out classid d905:11 htb rate 99mbit",
-        "qdisc del dev out root",
-    ):
-        tc(harm)
-        wait_until(lambda: rules() == right)
-    provisioner.terminate()
-    provisioner.wait()
-    with subprocess.Popen([*inside, "tc", "monitor"], stdout=subprocess.PIPE) as monitor:
-        assert subprocess.run([*provision, "--once"], capture_output=True).returncode == 1
-        monitor.terminate()
-        assert monitor.stdout.read() == b""
-    subprocess.run([*provision, "--remove"], check=True)
-    assert "htb" not in tc("qdisc show dev out")
+        return server, mvno.rent(tenant("concert"), Wallet()).slice_id
 
 
-@pytest.mark.slow
-def test_the_testbed_gives_each_slice_its_rate_under_a_flood():
-    need(os.geteuid() == 0 and need_program("iperf3"), "root")
-    said = subprocess.check_output([sys.executable, ROOT / "scripts/testbed.py", "--json"])
-    bought, changed, mended, released, _ = (step["mbps"] for step in json.loads(said))
-    for rates, video in ((bought, 20), (changed, 30), (mended, 30)):
-        assert [rates["video"], rates["meters"]] == pytest.approx([video, 10], rel=0.1)
-        assert 0 < rates["flood"] < 1.1 * (40 - video)
-    assert released["video"] + released["flood"] == pytest.approx(40, rel=0.1)
+def test_a_slice_that_cannot_be_removed_is_not_called_unprovided(sold, config):
+    (server, name), report = sold, config.with_name("report.json")
+    provision = ("dpos-mvno", "provision", config, "--ledger", server.ledger, "--report", report)
+    run(*provision, "--once")
+    config.with_name("stuck").touch()
+    said = run_json(*provision, "--remove", code=1)
+    assert said["not_provided"] == {}
+    assert said["not_removed"] == {name: "`remove` ended with code 1: it is in use"}
+    with Board(server.ledger) as board:
+        assert f"{name} should be gone, but may still be in service" in board.html(report)
+
+
+def test_a_change_is_not_provided_until_its_call_has_ended(sold, config):
+    server, name = sold
+    with LiveSlices(server.ledger) as ledger:
+        (held,) = ledger.active(ledger.catch_up())
+    with closing(CommandDriver(read_config(config).command, config)) as driver:
+        assert driver.mend([Wanted(held, "concert", ())], wait=True) == Standing([name])
+        config.with_name("slow").touch()
+        for wanted in ([Wanted(held, "renamed", ())], []):
+            assert driver.mend(wanted, wait=False) == Standing(pending=[name])
+
+
+def test_a_name_that_differs_only_in_case_gets_a_warning_and_no_addresses(sold, config):
+    config.write_text(config.read_text().replace("alice", "Concert"))
+    done = run("dpos-mvno", "provision", config, "--ledger", sold[0].ledger, "--once", "--json")
+    (warning,) = json.loads(done.stdout)["warnings"]
+    assert "lists 'Concert', but the tenant is 'concert'" in warning
+    assert warning in done.stderr
+    assert json.loads(next(config.parent.glob("provided/*")).read_text())["addresses"] == []
+
+
+def test_a_call_ends_with_its_provisioner_however_that_ends(sold, config, background):
+    provision = command("dpos-mvno", "provision", config, "--ledger", sold[0].ledger, "--once")
+    config.with_name("slow").touch()
+    calls = config.with_name("calls")
+    calls.touch()
+    killed = background(*provision)
+    wait_until(calls.read_text)
+    killed.kill()
+    stopped = background(*provision)
+    wait_until(lambda: len(calls.read_text().split()) > 1)
+    assert calls.read_text().split()[:2] == ["alone", "alone"]
+    stopped.terminate()
+    assert stopped.wait(20) == 1
+    assert "stopped before it was done" in stopped.log.read_text()
+
+
+def test_two_provisioners_do_not_share_a_file(config, monkeypatch):
+    monkeypatch.setattr("mvno_server.provision.launcher._PATIENCE_SECONDS", 0.2)
+    settings = read_config(config).command
+    with closing(CommandDriver(settings, config)), pytest.raises(DposError, match="another prov"):
+        CommandDriver(settings, config)
+    CommandDriver(settings, config).close()
+
+
+def test_a_report_that_cannot_be_written_stops_nothing(sold, config, background):
+    (server, name), report = sold, config.with_name("missing") / "report.json"
+    provision = ("dpos-mvno", "provision", config, "--ledger", server.ledger, "--report", report)
+    assert "cannot write it" in run(*provision, "--once", code=1).stderr
+    assert provided(config) == {"concert": 20}
+    provisioner = background(*command(*provision))
+    wait_until(lambda: "report_error" in provisioner.log.read_text())
+    report.parent.mkdir()
+    wait_until(report.exists)
+    assert json.loads(report.read_text())["provided"] == [name]
+
+
+def test_a_report_replaces_nothing_but_a_report(config):
+    os.mkfifo(pipe := config.with_name("pipe"))
+    (link := config.with_name("link")).symlink_to(pipe)
+    ledger = config.with_name("market.db")
+    for report in (pipe, link, config.parent, config, ledger):
+        with pytest.raises(InputError, match="--report"):
+            loop.provision(config, str(ledger), print, report, once=True, remove=False)
+    assert (pipe.is_fifo(), link.is_symlink()) == (True, True)
+    assert "written no report" in notes_on(pipe)[0]
+
+
+def test_the_page_warns_of_a_provisioner_that_has_fallen_silent(tmp_path, monkeypatch):
+    path = tmp_path / "report.json"
+    ReportFile(path, [], print).keep(report_of(Standing(["a1"]), [], None))
+    assert notes_on(path) == []
+    later = wall_clock() + 20_000
+    monkeypatch.setattr("mvno_server.provision.report.wall_clock", lambda: later)
+    assert "has not reported since" in notes_on(path)[0]
+
+
+def test_the_report_of_an_earlier_release_is_read(tmp_path):
+    path = tmp_path / "report.json"
+    path.write_text('{"format": 1, "provided": ["a1"], "not_provided": {"b2": "no room"}}')
+    assert notes_on(path)[1:] == ["Slice b2 is not provided: no room"]

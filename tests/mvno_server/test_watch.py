@@ -1,6 +1,7 @@
 """The operator's page."""
 
 import html
+import re
 import shutil
 from http.client import HTTPConnection
 
@@ -80,6 +81,27 @@ def test_it_follows_new_terms_and_says_when_the_ledger_is_gone(serve, watch):
     shutil.rmtree(wider.parent)
     wait_until(lambda: get(address, "/board")[0] == 503)
     wait_until(lambda: "no ledger" in get(address)[1])
+
+
+def test_a_tenant_is_shown_by_its_certificate_not_by_the_name_that_it_claims(serve, certs):
+    server = serve("--tls", certs / "mvno")
+    with Mvno(server.address, tls=certs / "tenants" / "bob") as mvno:
+        mvno.rent(tenant("alice"), Wallet())
+    with Board(server.ledger) as board:
+        page = board.html(None)
+    assert (page.count("<bdi>bob</bdi>"), "alice" in page) == (2, False)
+
+
+def test_a_booking_that_never_began_does_not_end_before_its_start(serve):
+    server, wallet = serve(terms=market(slot_seconds=3600)), Wallet()
+    with Mvno(server.address) as mvno:
+        mvno.rent(tenant(start="+5h", duration="2h"), wallet)
+        mvno.release(wallet)
+    with Board(server.ledger) as board:
+        slices = board.html(None).partition("Recent slices")[2]
+    start, end = re.findall(r">(\d{4}-[^<]+)<", slices)
+    assert start < end
+    assert "released before it began" in slices
 
 
 def test_a_long_ledger_is_not_read_through(tmp_path, monkeypatch):
