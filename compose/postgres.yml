@@ -4,12 +4,8 @@ x-ledger: &ledger
   PGPASSWORD: ${DPOS_DB_PASSWORD:-dpos}
 
 x-mvno: &mvno
-  environment:
-    <<: *ledger
-    DPOS_MVNO: mvno:50051,standby:50051 # for the health check, which passes if either sells
-  networks: [default, database]
+  environment: *ledger
   depends_on:
-    scenario: {condition: service_completed_successfully}
     postgres: {condition: service_healthy}
 
 services:
@@ -29,36 +25,25 @@ services:
       retries: 30
     restart: on-failure:5
 
-  mvno: *mvno
+  mvno:
+    <<: *mvno
+    networks: [default, database]
 
   standby:
     <<: *mvno
-    build:
-      context: .
-      args:
-        BASE_IMAGE: ${BASE_IMAGE:-python:3.11-slim}
-    command: >-
-      dpos-mvno serve /market/market.toml --listen 0.0.0.0:50051 --window ${DPOS_WINDOW:-1} --insecure
-    ports: ["127.0.0.1:${DPOS_STANDBY_PORT:-50052}:50051"]
-    volumes: ["market:/market:ro"]
-    read_only: true
-    cap_drop: [ALL]
-    security_opt: ["no-new-privileges:true"]
-    restart: on-failure:5
+    scale: 1
+    networks:
+      # A tenant tries every address of a name, so `mvno` leads it to whichever of the two sells.
+      default: {aliases: [mvno]}
+      database: {}
 
   page:
     environment: *ledger
     networks: [operator, database]
 
   market:
-    environment:
-      DPOS_MVNO: mvno:50051,standby:50051
     depends_on:
       standby: {condition: service_started}
-
-  tenant:
-    environment:
-      DPOS_MVNO: mvno:50051,standby:50051
 
 networks:
   # Tenants are not on it, so they cannot reach the ledger.

@@ -1,15 +1,23 @@
 # Mutual TLS: docker compose -f docker-compose.yml -f compose/tls.yml up
+x-mvno: &mvno
+  command: >-
+    dpos-mvno serve /market/market.toml --listen 0.0.0.0:50051 --window ${DPOS_WINDOW:-1}
+    --tls /mvno-tls
+  environment:
+    DPOS_TLS: /mvno-tls # for the health check
+  volumes: ["mvno-tls:/mvno-tls:ro"]
+  depends_on:
+    certs: {condition: service_completed_successfully}
+
 services:
   # The only holder of the authority's key. It hands everyone else their own certificates.
   certs:
-    build:
-      context: .
-      args:
-        BASE_IMAGE: ${BASE_IMAGE:-python:3.11-slim}
-    command: python -m orchestrator.compose certify own
+    extends: {file: compose/program.yml, service: program}
+    command: python -m orchestrator.compose certify
+    environment:
+      # Who gets the certificate in /handouts/1. Other overlays add holders, up to 9.
+      DPOS_HANDOUT_1: own
     network_mode: none
-    read_only: true
-    cap_drop: [ALL]
     volumes:
       - scenario:/scenario:ro
       - authority:/authority
@@ -19,15 +27,8 @@ services:
     depends_on:
       scenario: {condition: service_completed_successfully}
 
-  mvno:
-    command: >-
-      dpos-mvno serve /market/market.toml --listen 0.0.0.0:50051 --window ${DPOS_WINDOW:-1}
-      --tls /mvno-tls
-    environment:
-      DPOS_TLS: /mvno-tls # for the health check
-    volumes: ["mvno-tls:/mvno-tls:ro"]
-    depends_on:
-      certs: {condition: service_completed_successfully}
+  mvno: *mvno
+  standby: *mvno
 
   market:
     environment:

@@ -24,9 +24,19 @@ app = new_app(__doc__, "python -m orchestrator.compose prepare")
 
 _SCENARIO, _MARKET, _OWN = Path("/scenario"), Path("/market"), Path("/own")
 _DONE = Path("/state/done")
+_HANDOUT = "DPOS_HANDOUT_"
+_NEXT_STEPS = """
+The market has run, and its MVNO is still selling.
+  The report  results/report.html
+  The page    http://127.0.0.1:{page_port}/
+  To rent     docker compose run --rm tenant rent newcomer.toml
+  To stop     Ctrl-C, or docker compose stop
+  To delete   docker compose down --volumes
+If you named overlays with -f, name them in these commands too."""
 
 Seed = Annotated[int, typer.Option(envvar="DPOS_SEED", min=0)]
 Window = Annotated[int, typer.Option(envvar="DPOS_WINDOW", min=1, max=MAX_WINDOW)]
+PagePort = Annotated[str, typer.Option(envvar="DPOS_PAGE_PORT")]
 
 
 @app.command()
@@ -58,13 +68,15 @@ def prepare(
             f"{len(scenario.tenants)} tenants, seed {seed}, {scenario.market.pricing} pricing, "
             f"a window of {window} and files that hash to {digest.hexdigest()[:8]}"
         )
-        if not (kept := _MARKET / "settings").exists():
+        kept = _MARKET / "settings"
+        if not kept.exists():
             # A ledger from before the settings were kept is checked by the MVNO, against its terms.
             shutil.copytree(fresh, _SCENARIO, dirs_exist_ok=True)
             for folder in (_SCENARIO, _MARKET):
                 write_file(folder / "market.toml", terms)
             write_file(kept, settings)
-        elif (before := kept.read_text("utf-8")) != settings:
+        elif kept.read_text("utf-8") != settings:
+            before = kept.read_text("utf-8")
             raise DposError(
                 f"the ledger is of a market with {before}, and this one has {settings}. Go back to "
                 "those settings, or delete that market with `docker compose down --volumes`"
@@ -73,24 +85,37 @@ def prepare(
 
 
 @app.command()
-def certify(holders: list[str]) -> None:
-    """Keep the authority. The nth of the holders gets its certificate in /handouts/n."""
+def certify() -> None:
+    """Keep the authority. The holder named in DPOS_HANDOUT_n finds its own in /handouts/n."""
     from mvno_server.certificates import LOCAL_HOSTS, Authority
 
     authority = Authority(Path("/authority"), create=True)
-    authority.issue(Path("/mvno-tls"), "mvno", [*LOCAL_HOSTS, "mvno"])
-    for place, name in enumerate(holders, 1):
-        authority.issue(Path(f"/handouts/{place}"), name)
+    authority.issue(Path("/mvno-tls"), "mvno", [*LOCAL_HOSTS, "mvno", "standby"])
+    for variable, holder in os.environ.items():
+        if variable.startswith(_HANDOUT):
+            authority.issue(Path("/handouts", variable.removeprefix(_HANDOUT)), holder)
     for tenant in _scenario(_SCENARIO).tenants:
         authority.issue(Path("/market-tls", file_name(tenant.name)), identity_of(tenant.name))
 
 
 @app.command()
-def trade(seed: Seed = 0, window: Window = 1) -> None:
+def trade(seed: Seed = 0, window: Window = 1, page_port: PagePort = "8050") -> None:
     """Run the tenants, once for each ledger."""
     if _DONE.exists():
-        print("This market has run, and its report stays. `down --volumes` starts another.")
-        return
+        print("This ledger's tenants have had their turns, so the report stays as it is.")
+    else:
+        _run_tenants(seed, window)
+        write_file(_DONE, "")
+    next_steps(page_port)
+
+
+@app.command()
+def next_steps(page_port: PagePort = "8050") -> None:
+    """Say where the report and the page are, how to rent, and how to stop."""
+    print(_NEXT_STEPS.format(page_port=page_port))
+
+
+def _run_tenants(seed: int, window: int) -> None:
     certificates = os.environ.get("DPOS_CERTIFICATES")
     result = api.run(
         _scenario(_SCENARIO),
@@ -102,10 +127,10 @@ def trade(seed: Seed = 0, window: Window = 1) -> None:
         tls=bool(certificates),
         certificates=certificates,
     )
-    print(f"{result}\nThe report is results/report.html.")
-    if failure := failure_of(result):
-        raise DposError(failure)
-    write_file(_DONE, "")
+    print(result, flush=True)
+    failure = failure_of(result)
+    if failure:
+        raise DposError(f"{failure} (results/report.html has what was measured)")
 
 
 def _scenario(folder: Path, pricing: str | None = None) -> api.Scenario:

@@ -1,13 +1,13 @@
-"""The real Dockerfile and Compose files."""
+"""The real Dockerfile and Compose files, in containers.
+
+Each `up` is dear, so a test holds several things, and only the first runs 100 tenants.
+"""
 
 import json
 import os
-import re
 import shutil
 import subprocess
-from contextlib import suppress
 from itertools import permutations
-from urllib.request import ProxyHandler, build_opener
 
 import pytest
 
@@ -18,174 +18,108 @@ from tests.support.commands import (
     WORKED,
     fails,
     files_of,
-    free_port,
     need,
     run,
     run_json,
     wait_until,
 )
+from tests.support.compose import Project, compose_1, works
 from tests.support.images import stand_ins
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("docker"), pytest.mark.timeout(900)]
-
-
-def works(*command):
-    return shutil.which(command[0]) and subprocess.run(command, capture_output=True).returncode == 0
-
-
-class Project:
-    def __init__(self, folder):
-        need(works("docker", "info"), "Docker")
-        plugin = works("docker", "compose", "version")
-        self._compose = ["docker", "compose"] if plugin else ["docker-compose"]
-        need(works(*self._compose, "version"), "Docker Compose")
-        self.folder = copy_of_checkout(folder)
-        self.port, self.page, self.overlay, self.settings = free_port(), free_port(), [], {}
-        self._env = os.environ | {"COMPOSE_PROJECT_NAME": f"dpos-test-{os.urandom(4).hex()}"}
-        self._env |= {"DPOS_PORT": str(self.port), "DPOS_STANDBY_PORT": str(free_port())}
-        self._env["DPOS_PAGE_PORT"] = str(self.page)
-        if images := stand_ins():
-            self._env |= images
-            fill_wheelhouse(folder / "wheelhouse", "postgres")
-
-    def __call__(self, *arguments, works=True):
-        command = [*self._compose, "-f", "docker-compose.yml", *self.overlay, *arguments]
-        done = subprocess.run(
-            command, cwd=self.folder, env=self._env | self.settings, capture_output=True
-        )
-        assert (done.returncode == 0) == works, (done.stdout + done.stderr).decode()[-4000:]
-        return done.stdout
-
-    def containers(self, *services):
-        found = self("ps", "--all", "-q", *services).decode().split()
-        return json.loads(subprocess.check_output(["docker", "inspect", *found]))
-
-    def up(self):
-        """Run the market to its end, and return the result that the host then has."""
-        self("up", "--detach")
-        self.wait_for("market")
-        return json.loads((self.folder / "results/result.json").read_text())
-
-    def wait_for(self, service):
-        ended = subprocess.check_output(["docker", "wait", self.containers(service)[0]["Id"]])
-        assert ended == b"0\n", self("logs").decode()[-4000:]
-
-    def board(self):
-        with (
-            suppress(OSError),
-            build_opener(ProxyHandler({})).open(f"http://127.0.0.1:{self.page}/board") as page,
-        ):
-            return page.read().decode()
-        return ""
-
-    def readable_by(self, service):
-        """The digests of all files that its container can read, outside the image."""
-        find = (
-            "find /[a-z]* -type f -not -regex '/\\(proc\\|sys\\|dev\\|usr\\|opt\\|var\\|etc\\)/.*'"
-        )
-        script = f"{find} -exec sha256sum {{}} + 2>/dev/null; true"
-        listed = self("run", "--rm", "-T", "--no-deps", "--entrypoint", "sh", service, "-c", script)
-        return {
-            path: digest for digest, path in re.findall(r"^(\w{64})  (.*)", listed.decode(), re.M)
-        }
-
-    def tenant(self, *arguments):
-        """The first call also builds its image, and prints that first."""
-        return json.loads(
-            self("run", "--rm", "-T", "tenant", *arguments, "--json").splitlines()[-1]
-        )
+NEWCOMER = ("rent", "newcomer.toml")
 
 
 @pytest.fixture(scope="module")
-def project(tmp_path_factory):
-    project = Project(tmp_path_factory.mktemp("compose"))
-    yield project
-    project.overlay = [
-        "-f",
-        "compose/tls.yml",
-        "-f",
-        "compose/postgres.yml",
-        "-f",
-        "compose/tenants.yml",
-    ]
-    project("--profile", "tenant", "down", "--rmi", "local")
+def checkout(tmp_path_factory):
+    """The folder, project name and base images that all tests share, so that they build once."""
+    need(works("docker", "info"), "Docker")
+    folder = copy_of_checkout(tmp_path_factory.mktemp("compose"))
+    name, images = f"dpos-test-{os.urandom(4).hex()}", stand_ins()
+    if images:
+        fill_wheelhouse(folder / "wheelhouse", "postgres")
+    yield folder, name, images
+    subprocess.run(["docker", "rmi", f"{name}-program"], capture_output=True)
 
 
 @pytest.fixture
-def compose(project):
+def compose(checkout):
+    project = Project(*checkout)
     yield project
     project("down", "--volumes", "--timeout", "3")
-    project.overlay, project.settings = [], {}
     shutil.rmtree(project.folder / "results", ignore_errors=True)
-
-
-@pytest.fixture(scope="module")
-def expected(tmp_path_factory):
-    run("dpos-market", "generate", "--out", out := tmp_path_factory.mktemp("scenario"))
-    return outcomes(run_json("dpos-market", "simulate", *files_of(out)))
 
 
 def outcomes(result):
     return [(t["name"], t["outcome"], t["payment"]) for t in result["tenants"]]
 
 
+def simulated(folder, tenants=100, seed=0, pricing="dpos"):
+    run("dpos-market", "generate", "--out", folder, "--tenants", tenants, "--seed", seed)
+    options = ("--seed", seed, "--pricing", pricing, "--no-optimum")
+    return outcomes(run_json("dpos-market", "simulate", *files_of(folder), *options))
+
+
 def assert_confined(compose):
+    """Root has no network and does not stay, and no port is open beyond loopback."""
     for container in compose.containers():
-        assert container["Config"]["User"].partition(":")[0] not in ("", "0", "root")
-        for bindings in (container["HostConfig"]["PortBindings"] or {}).values():
+        config, host = container["Config"], container["HostConfig"]
+        if config["Labels"]["com.docker.compose.service"] == "results":
+            assert (host["NetworkMode"], container["State"]["Running"]) == ("none", False)
+        else:
+            assert config["User"].partition(":")[0] not in ("", "0", "root")
+        for bindings in (host["PortBindings"] or {}).values():
             assert {binding["HostIp"] for binding in bindings} == {"127.0.0.1"}
 
 
-def test_up_runs_the_market_and_leaves_the_mvno_open(compose, expected, tmp_path):
-    first = compose.up()
-    assert outcomes(first) == expected
-    assert f"http://127.0.0.1:{compose.page}/" in compose("logs", "page").decode()
-    wait_until(lambda: f'"count">{first["outcomes"]["admitted"]}<' in compose.board())
-    assert (compose.folder / "results/report.html").exists()
-    assert_confined(compose)
-    found = compose("exec", "-T", "mvno", "sh", "-c", "find /market /ledger /scenario -type f")
-    assert {name for name in found.split() if b"market.db" not in name} == {
-        b"/market/market.toml",
-        b"/market/settings",
-    }
-    assert {m["Destination"] for m in compose.containers("mvno")[0]["Mounts"]} == {
-        "/market",
-        "/ledger",
-    }
-
-    receipt = compose.tenant("rent", "newcomer.toml")
-    assert receipt["outcome"] == "admitted"
-    host = ("--mvno", f"127.0.0.1:{compose.port}", "--state", tmp_path)
-    assert run_json("dpos-tenant", "rent", EXAMPLES / "newcomer.toml", *host)["payment"] > 0
-
-    compose("stop")
-    assert compose.up() == first
-    assert compose.tenant("rent", "newcomer.toml") == receipt
-    sales = json.loads(compose("exec", "-T", "mvno", "dpos-mvno", "audit", "--json"))["entries"][
-        "sale"
-    ]
-    assert sales == 2 + sum(outcome == "admitted" for _, outcome, _ in expected)
+def assert_ends_with_next_steps(compose, text):
+    last_lines = "\n".join(text.splitlines()[-10:])
+    assert "results/report.html" in last_lines
+    assert f"http://127.0.0.1:{compose.page}/" in last_lines
+    assert "docker compose run --rm tenant rent newcomer.toml" in last_lines
+    assert "docker compose stop" in last_lines
 
 
-def test_another_size_and_policy_never_meet_the_old_ledger(compose, tmp_path):
-    compose.settings = {"DPOS_TENANTS": "17", "DPOS_SEED": "4", "DPOS_PRICING": "adaptive"}
-    run("dpos-market", "generate", "--out", tmp_path, "--tenants", 17, "--seed", 4)
-    simulated = run_json(
-        "dpos-market", "simulate", *files_of(tmp_path), "--seed", 4, "--pricing", "adaptive"
-    )
-    assert outcomes(result := compose.up()) == outcomes(simulated)
-    compose("stop")
-    compose.settings["DPOS_SEED"] = "5"
-    compose("up", "--detach", works=False)
-    assert b"down --volumes" in compose("logs", "scenario")
-    compose.settings["DPOS_SEED"] = "4"
-    assert compose.up() == result
+def test_up_builds_one_image_runs_the_market_and_says_what_comes_next(compose, tmp_path):
+    with compose.attached("up") as screen:
+        wait_until(lambda: "exited with code" in screen().partition("To stop")[2], 600)
+        first = compose.result()
+        assert (first["outcomes"]["admitted"], round(first["welfare"])) == (54, 266_158_715)
+        assert outcomes(first) == simulated(tmp_path / "scenario")
+        assert (compose.folder / "results/report.html").exists()
+        assert len(compose.images()) == 1
+        wait_until(lambda: '"count">54<' in compose.board())
+        assert_confined(compose)
+        found = compose("exec", "-T", "mvno", "sh", "-c", "find /market /ledger /scenario -type f")
+        beside_the_ledger = {name for name in found.split() if b"market.db" not in name}
+        assert beside_the_ledger == {b"/market/market.toml", b"/market/settings"}
+        mounts = {mount["Destination"] for mount in compose.containers("mvno")[0]["Mounts"]}
+        assert mounts == {"/market", "/ledger"}
+        assert_ends_with_next_steps(compose, screen())
+
+        receipt = compose.tenant(*NEWCOMER)
+        assert receipt["outcome"] == "admitted"
+        host = ("--mvno", f"127.0.0.1:{compose.port}", "--state", tmp_path)
+        assert run_json("dpos-tenant", "rent", EXAMPLES / "newcomer.toml", *host)["payment"] > 0
+
+    # A change at the image's end stands for changed code, and is quick to build.
+    with (compose.folder / "Dockerfile").open("a") as dockerfile:
+        dockerfile.write("ENV EDITION=second\n")
+    assert compose.up("--build") == first
+    assert_ends_with_next_steps(compose, compose("logs", "market").decode())
+    assert all("EDITION=second" in one["Config"]["Env"] for one in compose.containers())
+    edition = compose("run", "--rm", "-T", "--entrypoint", "printenv", "tenant", "EDITION")
+    assert edition == b"second\n"
+    assert compose.tenant(*NEWCOMER) == receipt
+    audit = json.loads(compose("exec", "-T", "mvno", "dpos-mvno", "audit", "--json"))
+    assert audit["entries"]["sale"] == 54 + 2
 
 
-def test_a_users_own_files_with_a_window(compose):
+def test_a_script_runs_a_users_own_files_and_gets_an_exit_code(compose):
     shutil.copytree(WORKED, compose.folder / "mine")
     compose.settings = {"DPOS_FILES": "./mine", "DPOS_WINDOW": "4"}
-    result = compose.up()
+    compose("run", "--rm", "-T", "market")
+    result = compose.result()
     assert (len(result["tenants"]), result["complete"], result["at_once"]) == (8, True, 4)
     assert list(result["utilization"]) == list(read_market(WORKED / "market.toml").names)
     assert "4" in compose.containers("mvno")[0]["Config"]["Cmd"]
@@ -194,21 +128,30 @@ def test_a_users_own_files_with_a_window(compose):
     compose("run", "--rm", "-T", "scenario", "cp", "/own/larger.toml", "/market/market.toml")
     compose("exec", "-T", "mvno", "dpos-mvno", "terms", "/market/market.toml")
     compose("stop")
-    assert compose.up() == result
+
+    # Other settings never meet the old ledger.
+    compose.settings["DPOS_SEED"] = "5"
+    compose("run", "--rm", "-T", "market", works=False)
+    assert b"down --volumes" in compose("logs", "scenario")
+    del compose.settings["DPOS_SEED"]
+    compose("run", "--rm", "-T", "market")
+    assert compose.result() == result
     wait_until(lambda: "<td>150</td>" in compose.board())
 
 
-def test_under_tls_no_tenant_can_read_anothers_secrets_or_the_operators(
-    compose, expected, tmp_path
-):
-    compose.overlay = ["-f", "compose/tls.yml", "-f", "compose/tenants.yml"]
+def test_with_every_overlay_secrets_stay_apart_and_both_mvnos_sell_under_tls(compose, tmp_path):
+    compose.overlays = ["tenants", "postgres", "tls"]
+    compose.settings = {"DPOS_TENANTS": "30"}
     result = compose.up()
-    assert (outcomes(result), result["tls"]) == (expected, True)
+    assert (outcomes(result), result["tls"]) == (simulated(tmp_path / "scenario", 30), True)
+    compose.wait_for("next-steps")
+    assert_ends_with_next_steps(compose, compose("logs", "next-steps").decode())
+    assert len(compose.images()) == 1
     assert_confined(compose)
-    assert compose.tenant("rent", "newcomer.toml")["outcome"] == "admitted"
+    receipt = compose.tenant(*NEWCOMER)
+    wait_until(lambda: receipt["slice_id"] in compose.board())
+
     own = ("video", "meters", "robots")
-    for name in own:
-        compose.wait_for(name)
     seen = {name: compose.readable_by(name) for name in (*own, "market", "tenant", "certs")}
     operators = seen.pop("certs")
     secrets = {"operator": {operators[path] for path in ("/authority/ca.key", "/mvno-tls/tls.key")}}
@@ -219,20 +162,35 @@ def test_under_tls_no_tenant_can_read_anothers_secrets_or_the_operators(
         assert not secrets.get(owner, set()) & set(seen.get(reader, {}).values()), (reader, owner)
     sold = [*map(json.loads, compose("exec", "-T", "mvno", "dpos-mvno", "export").splitlines())]
     assert {(name, name) for name in own} <= {(held["name"], held["identity"]) for held in sold}
-    prices = ("dpos-tenant", "prices", "--mvno", f"127.0.0.1:{compose.port}")
-    assert "--tls" in fails(*prices, code=1)
+
     files = compose("run", "--rm", "-T", "--entrypoint", "tar", "tenant", "-cC", "/tenant-tls", ".")
     subprocess.run(["tar", "-xC", tmp_path], input=files, check=True)
-    assert run_json(*prices, "--tls", tmp_path)["prices"]
+    ports = {"mvno": compose.port, "standby": compose.standby_port}
 
+    def assert_sells_under_tls_alone(service):
+        prices = ("dpos-tenant", "prices", "--mvno", f"127.0.0.1:{ports[service]}")
+        assert run_json(*prices, "--tls", tmp_path)["prices"]
+        assert "--tls" in fails(*prices, "--retry-for", 0, code=1)
 
-def test_the_postgres_overlay(compose, expected):
-    compose.overlay = ["-f", "compose/postgres.yml"]
-    assert outcomes(compose.up()) == expected
-    assert_confined(compose)
-    receipt = compose.tenant("rent", "newcomer.toml")
-    wait_until(lambda: receipt["slice_id"] in compose.board())
-    (leader,) = [name for name in ("mvno", "standby") if b'"leading"' in compose("logs", name)]
+    (leader,) = [name for name in ports if b'"leading"' in compose("logs", name)]
+    (follower,) = ports.keys() - {leader}
+    assert_sells_under_tls_alone(leader)
     compose("stop", leader)
-    assert compose.tenant("rent", "newcomer.toml") == receipt
+    assert compose.tenant(*NEWCOMER) == receipt
+    assert_sells_under_tls_alone(follower)
     assert compose.tenant("release", "newcomer.toml")["state"] == "released"
+
+
+def test_compose_1_builds_and_runs_another_size_and_policy_on_postgres(compose, tmp_path):
+    compose.command, compose.overlays = compose_1(), ["postgres"]
+    compose.settings = {"DPOS_TENANTS": "17", "DPOS_SEED": "4", "DPOS_PRICING": "adaptive"}
+    # Without its name the image must be built again, and its layers make that quick.
+    subprocess.run(["docker", "rmi", "--no-prune", f"{compose.name}-program"], capture_output=True)
+    result = compose.up()
+    assert outcomes(result) == simulated(tmp_path, 17, 4, "adaptive")
+    # Whichever MVNO leads, only the first tenant may have called the other.
+    assert {tenant["wire"]["connections"] for tenant in result["tenants"][1:]} == {1}
+    assert len(compose.images()) == 1
+    assert compose.containers("standby")[0]["State"]["Running"]
+    assert_confined(compose)
+    assert compose.tenant("prices")["prices"]
