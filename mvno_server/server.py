@@ -83,6 +83,7 @@ def serve(market: Market, settings: Settings) -> None:
         asyncio.Runner(loop_factory=new_event_loop) as runner,
     ):
         runner.run(_serve(market, settings, credentials, ledger, log))
+        ledger.empty_log()
 
 
 def new_event_loop() -> asyncio.AbstractEventLoop:

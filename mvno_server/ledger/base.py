@@ -92,6 +92,9 @@ class Ledger(ABC):
     def _run_together(self, statements: Sequence[Statement]) -> None:
         """Commit all of some statements, or none."""
 
+    def empty_log(self) -> None:  # noqa: B027 (only a file has one)
+        """Move what is in the write-ahead log into the ledger's file, or raise LedgerError."""
+
     def why_empty(self) -> str:
         """What to say of a ledger that has no entries."""
         return "no market has been served on it"

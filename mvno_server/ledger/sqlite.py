@@ -27,6 +27,7 @@ from mvno_server.ledger.sqlite_file import (
 
 _READ_ATTEMPTS = 20
 _GUEST_SECONDS = 1
+_CHECKPOINT_ATTEMPTS = 3
 
 
 class SqliteLedger(Ledger):
@@ -73,8 +74,23 @@ class SqliteLedger(Ledger):
         if verdict != "ok":
             raise DamagedLedgerError(self.name, " ".join(verdict.split()))
 
+    def empty_log(self) -> None:
+        """SQLite does this only when the last connection closes, and never from a reader's."""
+        for _ in range(_CHECKPOINT_ATTEMPTS):
+            ((busy, in_log, moved),) = self._run("PRAGMA wal_checkpoint(TRUNCATE)")
+            if not busy:
+                return
+        if not 0 <= in_log == moved:
+            raise LedgerError(
+                f"another program is in the middle of reading {self.name}, so its last entries "
+                f"are still in {self.name}-wal; nothing is lost, but do not copy the file by itself"
+            )
+
     def close(self) -> None:
-        self._opened.close()
+        with self._opened, suppress(DposError):
+            # While a server has the lock, the log is that server's to empty.
+            if self._writer and self._db and self._take_lock(0):
+                self._run("PRAGMA wal_checkpoint(TRUNCATE)")
 
     def _take_lock(self, seconds: float) -> bool:
         try:
