@@ -20,9 +20,10 @@ _CHECKPOINT_BYTES_AN_ENTRY = 50
 class Batch:
     """Its book runs ahead of the ledger until it is committed."""
 
-    def __init__(self, book: Book, recent: OrderedDict[str, Slice]) -> None:
+    def __init__(self, book: Book, recent: OrderedDict[str, Slice] | None = None) -> None:
         """`recent` spares a template the reading of its sale. It lasts as long as the book."""
-        self.book, self._recent = book, recent
+        self.book = book
+        self._recent = OrderedDict() if recent is None else recent
         self.rows: list[Row] = []
         self.entries: list[Entry] = []
         self.slices: dict[str, Slice] = {}

@@ -4,20 +4,24 @@ import time
 from contextlib import suppress
 
 from dpos.errors import DposError, InputError, excerpt
-from dpos.plumbing.times import Clock, wall_clock
+from dpos.plumbing.times import wall_clock
+from mvno_server.batch import Batch
 from mvno_server.book import Book
 from mvno_server.codec import decode
-from mvno_server.desk import Desk
-from mvno_server.directives import Directive, Reply, Revoke, body_of, reply_in
+from mvno_server.directives import Directive, Reply, Revoke, body_of, obey, reply_in
 from mvno_server.entries import Sale
 from mvno_server.ledger import open_ledger
 from mvno_server.ledger.base import Ledger, LedgerError
 from mvno_server.ledger.schema import FORMAT
+from mvno_server.reader_time import book_at
 from mvno_server.slices import Slice, slice_of
-from mvno_server.views import book_at
 
 _PATIENCE = 30
 _LONGEST_REASON = 200
+_NO_SERVER = (
+    ". No server is running, so slices count as they did at the ledger's last entry; "
+    "if some have run out since, start the server and try again"
+)
 
 
 def direct(location: str, directive: Directive) -> Reply:
@@ -33,7 +37,7 @@ def direct(location: str, directive: Directive) -> Reply:
                 if time.monotonic() > deadline:
                     raise LedgerError(f"the server has not answered in {_PATIENCE} s")
                 if leads := leads or ledger.lead():
-                    Desk(ledger, Clock()).serve([])
+                    obey_as_guest(ledger)
                 else:
                     time.sleep(0.05)
         except LedgerError as error:
@@ -43,9 +47,21 @@ def direct(location: str, directive: Directive) -> Reply:
             ) from None
         with suppress(LedgerError):
             ledger.forget_directive(name)
-    if (reply := reply_in(answer)).refusal:
-        raise InputError(f"nothing was changed: {reply.refusal}")
+    reply = reply_in(answer)
+    if reply.refusal:
+        raise InputError(f"nothing was changed: {reply.refusal}{_NO_SERVER if leads else ''}")
     return reply
+
+
+def obey_as_guest(ledger: Ledger) -> None:
+    """Carry out the orders that wait, at the time of the ledger's last entry.
+
+    A later time from this machine's clock could end leases, or make the next server record a step.
+    """
+    batch = Batch(Book.resume(ledger))
+    replies = [(name, obey(batch, body)) for name, body in ledger.directives()]
+    if replies:
+        ledger.append(batch.rows, replies)
 
 
 def revoke(location: str, slice_id: str, reason: str) -> Slice:
@@ -57,7 +73,9 @@ def revoke(location: str, slice_id: str, reason: str) -> Slice:
     direct(location, Revoke(holder, reason))
     with open_ledger(location) as ledger:
         book = book_at(ledger, wall_clock())
-        return slice_of(ledger.of_holders([holder])[holder], book, book.time)
+        held = slice_of(ledger.of_holders([holder])[holder], book, book.time)
+    # One that was not revoked had ended by the server's clock, whatever this machine's shows.
+    return held.as_of(book, max(book.time, held.expires_at or 0))
 
 
 def _holder_of(ledger: Ledger, slice_id: str) -> str:

@@ -5,13 +5,13 @@ from abc import ABC, abstractmethod
 from typing import Self
 
 from dpos.errors import DposError
-from dpos.plumbing.times import wall_clock
+from dpos.plumbing.times import Clock
 from mvno_server.book import Book
 from mvno_server.codec import decode
 from mvno_server.entries import Entry
 from mvno_server.ledger import open_ledger
 from mvno_server.ledger.base import Row
-from mvno_server.views import brought_to
+from mvno_server.reader_time import ReaderTime
 
 _REOPEN_SECONDS = 5
 """A file that was replaced, or a database that has moved, shows only on a new connection."""
@@ -25,6 +25,7 @@ class Follower(ABC):
         self.problem: str | None = None
         """Why the ledger could not be read last time."""
         self.book = Book.resume(open_ledger(location))
+        self._time = ReaderTime(self.book, Clock())
         self.begin()
 
     def __enter__(self) -> Self:
@@ -49,10 +50,9 @@ class Follower(ABC):
             for row in self.book.ledger.rows(after=self.book.last):
                 self.book.apply(row, entry := decode(row))
                 self.take(row, entry)
-            now, self.problem = brought_to(self.book.copy(), wall_clock()), None
+            now, self.problem = self._time.now(self.book), None
         except (DposError, OSError) as error:
-            now, self.problem = self.book.copy(), str(error)
-            now.advance(max(wall_clock(), now.time))
+            now, self.problem = self._time.now_without_ledger(self.book), str(error)
         return now
 
     def _reopen(self) -> None:

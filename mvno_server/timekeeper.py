@@ -3,6 +3,9 @@
 A lease lasts its term however the clock is set meanwhile: each step is recorded, and moves the end
 of every lease that is running. A step forward while no server runs looks like time that has passed.
 A booking in a timed market names its times, so steps do not move it.
+
+Only the server that leads has a Timekeeper, so only its clock reaches the ledger. A command that
+writes with no server up reads no clock (`directing`), and readers only estimate (`reader_time`).
 """
 
 from dpos.plumbing.times import Clock

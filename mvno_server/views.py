@@ -11,32 +11,14 @@ from dpos.files.output import stream_csv
 from dpos.plumbing.command import to_json
 from dpos.plumbing.times import timestamp
 from mvno_server.book import Book
-from mvno_server.entries import ClockStep, Sale
-from mvno_server.leases import Leases
+from mvno_server.entries import Sale
 from mvno_server.ledger.base import Ledger
+from mvno_server.reader_time import book_at
 from mvno_server.slices import Slice, slice_of
-from mvno_server.timekeeper import LEAST_STEP
 
 EXPORT_FORMAT = 1
 _AT_ONCE = 500
 _PLAIN = ("slice_id", "name", "identity", "state", "sold_at", "expires_at", "ended_at", "payment")
-
-
-def book_at(ledger: Ledger, now: int) -> Book:
-    """The state that a server would have if it started now."""
-    return brought_to(Book.resume(ledger), now)
-
-
-def brought_to(book: Book, now: int) -> Book:
-    """The same book, once it has taken in what time would have a server record."""
-    if now < book.time - LEAST_STEP:
-        book.apply(book.last, ClockStep(at=now, by=now - book.time))
-    book.advance(max(now, book.time))
-    leases = Leases(book)
-    while overdue := leases.overdue(book.time):
-        for expiry in overdue:
-            book.apply(book.last, expiry)
-    return book
 
 
 def status(ledger: Ledger, now: int) -> dict[str, Any]:

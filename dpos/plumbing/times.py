@@ -1,5 +1,6 @@
 """Times, kept as milliseconds since 1970 and shown in ISO 8601 form."""
 
+import sys
 import time
 from datetime import UTC, datetime
 
@@ -19,6 +20,9 @@ class Clock:
         """Milliseconds that only pass, and where the system allows it, pass while it sleeps."""
         if hasattr(time, "CLOCK_BOOTTIME"):
             return time.clock_gettime_ns(time.CLOCK_BOOTTIME) // 1_000_000
+        if sys.platform == "darwin":
+            # There, time.monotonic stops during a sleep, and this clock does not.
+            return time.clock_gettime_ns(time.CLOCK_MONOTONIC) // 1_000_000
         return time.monotonic_ns() // 1_000_000
 
 

@@ -50,8 +50,8 @@ def terms(
     from dpos.files.market_file import read_market
     from mvno_server.directing import direct
     from mvno_server.directives import PutInForce
+    from mvno_server.reader_time import book_at
     from mvno_server.terms import differences, objection
-    from mvno_server.views import book_at
 
     new, entry = read_market(market), None
     with open_ledger(ledger) as opened:

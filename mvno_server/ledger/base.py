@@ -74,6 +74,10 @@ class Ledger(ABC):
         """Keep the lead. Raises LedgerLostError if it is gone."""
 
     @abstractmethod
+    def has_leader(self) -> bool:
+        """Whether any process leads at this moment. False if that cannot be seen from here."""
+
+    @abstractmethod
     def check_storage(self) -> None:
         """Have the database check its own files, if it can."""
 

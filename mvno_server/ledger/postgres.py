@@ -73,6 +73,15 @@ class PostgresLedger(Ledger):
             self._disconnect()
             raise LedgerLostError(f"the ledger {self.name} has become read-only")
 
+    def has_leader(self) -> bool:
+        holders = self._run(
+            "SELECT 1 FROM pg_locks JOIN pg_database ON pg_database.oid = database "
+            "WHERE locktype = 'advisory' AND datname = current_database() AND (classid, objid) IN "
+            f"(({_TABLE_LOCKS}, to_regclass('dpos_entries')::oid), "
+            f"({_SCHEMA_LOCKS}, hashtext(current_schema)::oid))"
+        )
+        return bool(holders)
+
     def why_empty(self) -> str:
         schemas = self._run("SELECT schemaname FROM pg_tables WHERE tablename = 'dpos_entries'")
         if self._has_tables() or not schemas:

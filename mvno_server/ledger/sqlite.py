@@ -21,6 +21,7 @@ from mvno_server.ledger.sqlite_file import (
     Companions,
     companions,
     explain,
+    is_locked,
     open_to_read,
     open_to_write,
 )
@@ -68,6 +69,9 @@ class SqliteLedger(Ledger):
 
     def still_leading(self) -> None:
         """The lock lasts as long as the process."""
+
+    def has_leader(self) -> bool:
+        return is_locked(Path(self._lock.lock_file))
 
     def check_storage(self) -> None:
         ((verdict,),) = self._run("PRAGMA integrity_check(1)")

@@ -2,6 +2,7 @@
 
 import os
 import sqlite3
+import sys
 from pathlib import Path
 
 from dpos.errors import DposError, InputError
@@ -23,6 +24,20 @@ def companions(path: Path) -> Companions:
     """What a reader's way of opening the file depends on."""
     wal, shm = (Path(f"{path}-{end}").exists() for end in ("wal", "shm"))
     return wal, shm, 0 if wal else path.stat().st_mtime_ns
+
+
+def is_locked(lock_file: Path) -> bool:
+    """Whether a process holds a lock. Trying it with FileLock would write to the folder."""
+    if sys.platform == "win32":
+        return False
+    import fcntl
+
+    try:
+        with lock_file.open("rb") as file:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except OSError as error:
+        return isinstance(error, BlockingIOError)
+    return False
 
 
 def open_to_write(path: Path) -> sqlite3.Connection:

@@ -31,6 +31,9 @@ class Session(Ledger):
     def still_leading(self):
         self._run("SELECT 1")
 
+    def has_leader(self):
+        return self._database.leader is not None
+
     def check_storage(self):
         pass
 

@@ -145,8 +145,8 @@ def test_bookings_come_back_with_a_clock_that_was_a_day_ahead(ledger, restarts):
         clock.offset += DAY
         assert clerk.do(LookUp(kept, None)).state == "expired"
         clock.offset -= DAY
-        assert views.status(clerk.ledger, clock.wall())["sold"] == {"cpu": Decimal(70)}
         clerk = type(clerk)(clerk.ledger, clock) if restarts else clerk
         assert clerk.do(LookUp(kept, None)).state == "active"
+        assert views.status(clerk.ledger, clock.wall())["sold"] == {"cpu": Decimal(70)}
         assert isinstance(clerk.do(clerk.purchase(31, period=period)), Short)
         assert audit(clerk.ledger)["clock"] == 2
