@@ -10,7 +10,7 @@ from mvno_server.book import Book
 from mvno_server.codec import decode
 from mvno_server.entries import Entry
 from mvno_server.ledger import open_ledger
-from mvno_server.ledger.base import Row
+from mvno_server.ledger.base import Ledger, Row
 from mvno_server.reader_time import ReaderTime
 
 _REOPEN_SECONDS = 5
@@ -20,11 +20,14 @@ _REOPEN_SECONDS = 5
 class Follower(ABC):
     """Reads only what is new, unless the ledger is no longer the one that it was reading."""
 
+    acts = True
+    """One that only shows the ledger may read a replica, when no primary answers."""
+
     def __init__(self, location: str) -> None:
         self._location, self._opened_at = location, time.monotonic()
         self.problem: str | None = None
         """Why the ledger could not be read last time."""
-        self.book = Book.resume(open_ledger(location))
+        self.book = Book.resume(self._open())
         self._time = ReaderTime(self.book, Clock())
         self.begin()
 
@@ -55,8 +58,11 @@ class Follower(ABC):
             now, self.problem = self._time.now_without_ledger(self.book), str(error)
         return now
 
+    def _open(self) -> Ledger:
+        return open_ledger(self._location, replica_ok=not self.acts)
+
     def _reopen(self) -> None:
-        old, self.book.ledger = self.book.ledger, open_ledger(self._location)
+        old, self.book.ledger = self.book.ledger, self._open()
         old.close()
         self._opened_at = time.monotonic()
         # After a failure, an entry may have been taken in only half.

@@ -1,5 +1,6 @@
 """The commands that only read the ledger."""
 
+import warnings
 from enum import StrEnum
 from typing import Annotated
 
@@ -17,6 +18,7 @@ from dpos.plumbing.terminal import data_output
 from dpos.plumbing.times import wall_clock
 from mvno_server.cli.options import LedgerOption
 from mvno_server.ledger import open_ledger
+from mvno_server.ledger.base import Ledger
 
 app = typer.Typer()
 
@@ -31,7 +33,7 @@ def status(ledger: LedgerOption, as_json: JsonFlag = False) -> None:
     """Show what is sold, the prices and the revenue."""
     from mvno_server import views
 
-    with open_ledger(ledger) as opened:
+    with _open_to_show(ledger) as opened:
         now = views.status(opened, wall_clock())
     if as_json:
         print_json(now)
@@ -55,7 +57,7 @@ def audit(ledger: LedgerOption, as_json: JsonFlag = False) -> None:
     """Replay the ledger, and check every price and sale. Exits with 1 if one is wrong."""
     from mvno_server.audit import audit as replay
 
-    with open_ledger(ledger) as opened:
+    with _open_to_show(ledger) as opened:
         counts = replay(opened)
     if as_json:
         print_json({"ok": True, "entries": counts})
@@ -75,5 +77,12 @@ def export(
     from mvno_server import views
 
     write = views.export_csv if form is ExportFormat.CSV else views.export_jsonl
-    with open_ledger(ledger) as opened:
+    with _open_to_show(ledger) as opened:
         write(opened, wall_clock(), data_output())
+
+
+def _open_to_show(location: str) -> Ledger:
+    ledger = open_ledger(location, replica_ok=True)
+    if ledger.is_replica:
+        warnings.warn(f"reading a replica of {ledger.name}, which may lag", stacklevel=1)
+    return ledger

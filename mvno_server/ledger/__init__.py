@@ -12,17 +12,20 @@ _SETTINGS = re.compile(r"(^|[\s;])(host|hostaddr|port|dbname|user|password|servi
 _LOGIN = re.compile(r"[^/\\]*:(?!\\).*@", re.S)
 
 
-def open_ledger(location: str, *, writer: bool = False, guest: bool = False) -> Ledger:
+def open_ledger(
+    location: str, *, writer: bool = False, guest: bool = False, replica_ok: bool = False
+) -> Ledger:
     """Open a path or a postgresql:// URL. Only a writer can lead, or create a ledger.
 
     A guest is a writer that creates none, and may open one that a server has open.
+    A replica may lag, so `replica_ok` is for readers that only show, and act on nothing.
     What may hold a password is never repeated in a message, nor made the name of a file.
     """
     if location.startswith(("postgresql://", "postgres://")):
         require_extra("postgres", "psycopg", "A PostgreSQL ledger")
         from mvno_server.ledger.postgres import PostgresLedger
 
-        return PostgresLedger(location, writer=writer or guest)
+        return PostgresLedger(location, writer=writer or guest, replica_ok=replica_ok)
     meant_for_a_server = "://" in location or _SETTINGS.search(location) or _LOGIN.match(location)
     if meant_for_a_server and not os.path.isfile(location):  # noqa: PTH113 (this never raises)
         raise InputError(f"a ledger is the path of a SQLite file, or a URL: {URL_FORM}")

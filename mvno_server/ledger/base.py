@@ -61,6 +61,7 @@ class Ledger(ABC):
 
     name: str
     """Where it is, for messages. It holds no password."""
+    is_replica = False
 
     @abstractmethod
     def lead(self) -> bool:

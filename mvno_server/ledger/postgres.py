@@ -8,8 +8,9 @@ write with. No server's clock takes part.
 
 import re
 import socket
+import time
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from typing import Any
 
@@ -18,9 +19,9 @@ from psycopg.conninfo import conninfo_to_dict
 
 from dpos.errors import InputError
 from mvno_server.ledger.base import URL_FORM, Ledger, LedgerError, LedgerLostError, Statement
+from mvno_server.ledger.postgres_hosts import Hosts, Session
 
 _SILENCE_MS = 5000
-_CONNECT_SECONDS = 3
 _WRITER_PATIENCE = 10
 _READER_PATIENCE = 60
 _SCHEMA_LOCKS, _TABLE_LOCKS = int.from_bytes(b"dpos"), int.from_bytes(b"dpot")
@@ -34,15 +35,18 @@ _FATAL = (
 class PostgresLedger(Ledger):
     """The ledger that a database's search path leads to, or a new one in its current schema."""
 
-    def __init__(self, url: str, *, writer: bool) -> None:
+    def __init__(self, url: str, *, writer: bool, replica_ok: bool) -> None:
         parts = _parts_of(url)
         port = f":{parts['port']}" if "port" in parts else ""
         self.name = f"postgresql://{parts.get('host', '')}{port}/{parts.get('dbname', '')}"
-        self._url = url
-        self._writer = writer
+        try:
+            self._hosts = Hosts(url)
+        except psycopg.Error as error:
+            raise InputError(f"cannot use the ledger {self.name}: {_cause(error)}") from None
+        self._writer, self._replica_ok = writer, replica_ok and not writer
         self._patience = _WRITER_PATIENCE if writer else _READER_PATIENCE
         self._worker = ThreadPoolExecutor(1, "ledger")
-        self._session: psycopg.Connection[Any] | None = None
+        self._session: Session | None = None
         self._had_tables = False
         self._connect()
 
@@ -98,18 +102,13 @@ class PostgresLedger(Ledger):
 
     def _connect(self) -> None:
         try:
-            # A client cursor sends each statement as one message, so no cut can leave the session
-            # half-way through a statement, where the idle timeouts do not apply.
-            self._session = psycopg.connect(
-                self._url,
-                autocommit=True,
-                connect_timeout=_CONNECT_SECONDS if self._writer else self._patience,
-                client_encoding="utf8",
-                cursor_factory=psycopg.ClientCursor,
-                target_session_attrs="read-write" if self._writer else None,
-            )
+            if self._replica_ok:
+                self._session = self._hosts.primary_or_replica()
+            else:
+                self._session = self._hosts.primary(writable=self._writer)
         except psycopg.Error as error:
             raise LedgerLostError(f"cannot reach the ledger {self.name}: {_cause(error)}") from None
+        self.is_replica = self._session.info.parameter_status("in_hot_standby") == "on"
         if self._writer:
             if self._session.info.server_version < 140000:
                 raise InputError(f"the ledger {self.name} needs PostgreSQL 14 or later")
@@ -159,18 +158,29 @@ class PostgresLedger(Ledger):
 
         # libpq has no deadline for an answer that never comes, so a thread does the waiting.
         answer = self._worker.submit(execute)
+        began = time.monotonic()
         try:
-            return answer.result(self._patience)
+            return self._wait_for(answer, session)
         except TimeoutError:
             _hang_up(session)
             answer.exception()
-            cause = f"no answer in {self._patience} s"
+            cause = f"no answer in {time.monotonic() - began:.0f} s"
         except psycopg.Error as error:
             cause = _cause(error)
             if not session.closed and not isinstance(error, _FATAL):
                 raise LedgerError(f"cannot use the ledger {self.name}: {cause}") from None
         self._disconnect()
         raise LedgerLostError(f"lost the connection to the ledger {self.name}: {cause}")
+
+    def _wait_for(self, answer: Future[list[Any]], session: Session) -> list[Any]:
+        """A reader's statement may take long, so it asks whether the host is slow or silent."""
+        if self._writer:
+            return answer.result(self._patience)
+        deadline = time.monotonic() + self._patience
+        while not wait([answer], self._hosts.timeout).done:
+            if time.monotonic() > deadline or not self._hosts.is_working_for(session):
+                break
+        return answer.result(0)
 
 
 def _parts_of(url: str) -> dict[str, Any]:
@@ -187,7 +197,7 @@ def _parts_of(url: str) -> dict[str, Any]:
     return parts
 
 
-def _hang_up(session: psycopg.Connection[Any]) -> None:
+def _hang_up(session: Session) -> None:
     """Wake the thread that waits on this session, by ending its socket."""
     with (
         suppress(OSError, psycopg.Error),
