@@ -29,6 +29,17 @@ class Wish(NamedTuple):
 NO_WISH = Wish()
 
 
+class BeyondHorizonError(ValueError):
+    """A period ends too late. The message counts seconds, as a scenario does."""
+
+    def __init__(self, market: Market, period: Period, now: int, latest_end: int) -> None:
+        super().__init__(
+            f"the period ends in {(period.end - now) / 1000:,.0f} s, "
+            f"beyond the market's horizon of {market.horizon_ms / 1000:,.0f} s"
+        )
+        self.latest_end = latest_end
+
+
 def slot_at(market: Market, time: int) -> int:
     """The slot that a time lies in."""
     return time // market.slot_ms if market.slot_ms else 0
@@ -39,6 +50,11 @@ def slots_of(market: Market, period: Period | None) -> range:
     if period is None:
         return ALWAYS
     return range(slot_at(market, period.start), slot_at(market, period.end - 1) + 1)
+
+
+def bookable_slots(market: Market, now: int) -> range:
+    """The slots that can be booked up to their ends. The horizon may cut through the next."""
+    return range(slot_at(market, now), slot_at(market, now + market.horizon_ms))
 
 
 def from_slot(first: int, slots: range) -> range:
@@ -69,8 +85,6 @@ def check_end(market: Market, period: Period, now: int, granted: int = 0) -> Non
     """Raise ValueError if a period is over, or ends beyond both the horizon and what is granted."""
     if period.end <= max(now, period.start):
         raise ValueError("the period has ended already")
-    if (ahead := period.end - now) > market.horizon_ms and period.end > granted:
-        raise ValueError(
-            f"the period ends in {ahead / 1000:,.0f} s, beyond the market's horizon of "
-            f"{market.horizon_ms / 1000:,.0f} s"
-        )
+    latest_end = max(now + market.horizon_ms, granted)
+    if period.end > latest_end:
+        raise BeyondHorizonError(market, period, now, latest_end)

@@ -1,6 +1,10 @@
 """What a turn is quoted, and the errand that its answer becomes. Refusals are raised."""
 
-from dpos.periods import Period, Wish, check_end, check_wish, period_of
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from dpos.periods import BeyondHorizonError, Period, Wish, check_end, check_wish, period_of
+from dpos.plumbing.times import timestamp
 from dpos.v1 import market_pb2 as pb
 from mvno_server.calls import Call
 from mvno_server.errands import Amend, Buy, Offer, Posting
@@ -20,7 +24,7 @@ def check_opening(call: Call, posting: Posting, now: int) -> None:
             Status.FAILED_PRECONDITION,
             f"change {change.number} cannot follow {held.changes}, of at most {MOST_CHANGES:,}",
         )
-    try:
+    with _period_refused():
         if held is None:
             check_wish(market, _wish(call), now)
         elif held.period is None:
@@ -28,8 +32,6 @@ def check_opening(call: Call, posting: Posting, now: int) -> None:
         elif (period := _changed_period(held, change)) and period != held.period:
             # A horizon that has since been cut does not keep a slice from being shortened.
             check_end(market, period, now, granted=held.period.end)
-    except ValueError as error:
-        raise RefusalError(Status.OUT_OF_RANGE, str(error)) from None
 
 
 def offer_for(call: Call, posting: Posting, now: int) -> Offer:
@@ -40,6 +42,11 @@ def offer_for(call: Call, posting: Posting, now: int) -> Offer:
         period = period_of(posting.market, _wish(call), now)
     if period and period.end <= now:
         raise RefusalError(Status.OUT_OF_RANGE, "the period ended while the turn waited")
+    if period:
+        # New terms may have cut the horizon while the turn waited.
+        granted = call.held.expires_at if call.held else None
+        with _period_refused():
+            check_end(posting.market, period, now, granted or 0)
     return posting.offer_change(call.held, period) if call.held else posting.offer(period)
 
 
@@ -50,6 +57,20 @@ def errand_for(call: Call, offer: Offer, request: pb.NegotiateRequest) -> Buy | 
         return Amend(call.holder, call.caller.identity, offer, *amendment)
     order = checked_order(request.purchase, len(offer.prices))
     return Buy(order.holder, call.caller.identity, offer, order)
+
+
+@contextmanager
+def _period_refused() -> Iterator[None]:
+    try:
+        yield
+    except BeyondHorizonError as error:
+        raise RefusalError(
+            Status.OUT_OF_RANGE,
+            "the period ends beyond the market's horizon; "
+            f"the latest end is now {timestamp(error.latest_end)}",
+        ) from None
+    except ValueError as error:
+        raise RefusalError(Status.OUT_OF_RANGE, str(error)) from None
 
 
 def _wish(call: Call) -> Wish:

@@ -25,7 +25,7 @@ from mvno_server.entries import (
 )
 from mvno_server.ledger.base import Row
 from mvno_server.slices import Slice, State, sold
-from mvno_server.terms import objection
+from mvno_server.terms import misfit
 from mvno_server.timekeeper import LEAST_STEP
 
 # Another machine's exp() may differ in its last bit, and so round a price's ninth digit otherwise.
@@ -62,7 +62,8 @@ class Replay:
             case Change():
                 self._check_change(row, entry)
             case NewTerms():
-                _require(not (reason := objection(book.inventory, entry.market)), str(reason))
+                reason = misfit(book.inventory, entry.market)
+                _require(not reason, str(reason))
             case TemplateGiven():
                 _require(entry.holder in self._unended, "it is the template of no active slice")
             case Ending():

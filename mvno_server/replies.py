@@ -6,7 +6,7 @@ from functools import lru_cache
 from dpos import templates
 from dpos.amounts import Amounts, to_text
 from dpos.market import Market
-from dpos.periods import NO_WISH, Period, period_of, slot_at
+from dpos.periods import NO_WISH, Period, bookable_slots, period_of, slot_at
 from dpos.v1 import market_pb2 as pb
 from mvno_server.errands import Offer, Posting, Short, Sold
 from mvno_server.slices import Slice, State
@@ -54,10 +54,10 @@ def prices(posting: Posting, request: pb.GetPricesRequest, now: int) -> pb.GetPr
 
 
 def calendar(posting: Posting, since: int) -> Iterator[pb.Span]:
-    """A page of the prices of each slot, up to the horizon."""
+    """A page of the prices of each slot that can be booked."""
     market = posting.market
     first = max(posting.inventory.slot, slot_at(market, since))
-    beyond = slot_at(market, posting.time + market.horizon_ms - 1) + 1
+    beyond = bookable_slots(market, posting.time).stop
     page = range(first, min(beyond, first + _PRICES_IN_A_PAGE // len(market.resources)))
     for slots, prices in posting.inventory.price_spans(page):
         start, end = slots.start * market.slot_ms, slots.stop * market.slot_ms

@@ -8,6 +8,7 @@ from dpos.amounts import to_text
 from dpos.changes import reordered
 from dpos.errors import InputError
 from dpos.market import Market
+from dpos.names import fold
 from dpos.plumbing.times import timestamp
 from mvno_server.book import Book
 from mvno_server.ledger.base import Ledger
@@ -29,7 +30,12 @@ def differences(old: Market, new: Market) -> list[Difference]:
 
 
 def objection(inventory: Inventory, new: Market) -> str | None:
-    """Why these terms cannot follow what is sold, if they cannot."""
+    """Why these terms cannot be put in force now, if they cannot."""
+    return _new_unit(inventory, new) or misfit(inventory, new)
+
+
+def misfit(inventory: Inventory, new: Market) -> str | None:
+    """Why what is sold does not fit these terms. No release has allowed that, so `audit` asks."""
     old = inventory.market
     if new.slot_seconds != old.slot_seconds:
         return "slot_seconds cannot change, since sales are counted in slots; start a new ledger"
@@ -37,10 +43,30 @@ def objection(inventory: Inventory, new: Market) -> str | None:
     for slots, sold, *_ in inventory.calendar.spans():
         for name, units, whole in zip(old.names, sold, capacity, strict=True):
             if units > whole:
-                when = f" from {timestamp(slots.start * old.slot_ms)}" if old.slot_ms else ""
                 so = f"its capacity cannot be {to_text(whole)}" if whole else "it cannot go"
-                return f"{to_text(units)} of {name} is sold{when}, so {so}; end slices first"
+                return f"{_sold(old, name, units, slots)}, so {so}; end slices first"
     return None
+
+
+def _new_unit(inventory: Inventory, new: Market) -> str | None:
+    """Sales are bare numbers, so another unit would change what their holders get."""
+    old = inventory.market
+    new_units = {fold(resource.name): resource.unit for resource in new.resources}
+    for slots, sold, *_ in inventory.calendar.spans():
+        for resource, units in zip(old.resources, sold, strict=True):
+            unit = new_units.get(fold(resource.name), resource.unit)
+            if units and unit.strip() != resource.unit.strip():
+                kept = repr(resource.unit) if resource.unit else "unset"
+                return (
+                    f"{_sold(old, resource.name, units, slots)}, so its unit must stay {kept}; "
+                    "give the new figures in the old unit, or end slices first"
+                )
+    return None
+
+
+def _sold(market: Market, name: str, units: Decimal, slots: range) -> str:
+    when = f" from {timestamp(slots.start * market.slot_ms)}" if market.slot_ms else ""
+    return f"{to_text(units)} of {name} is sold{when}"
 
 
 def check_market(ledger: Ledger, market: Market) -> None:

@@ -8,6 +8,7 @@ from dpos import templates
 from dpos.amounts import Amounts
 from dpos.calendar import Span
 from dpos.files.output import stream_csv
+from dpos.names import fold
 from dpos.plumbing.command import to_json
 from dpos.plumbing.times import timestamp
 from mvno_server.book import Book
@@ -109,16 +110,24 @@ def export_csv(ledger: Ledger, now: int, out: TextIO) -> None:
     def row(held: dict[str, Any]) -> list[object]:
         template = dict(held["template"] or {})
         template["coverage"] = "; ".join(template.get("coverage", ()))
+        demand = {fold(name): units for name, units in held["demand"].items()}
         return [
             *(held[key] for key in _PLAIN),
-            *(held["demand"].get(name, 0) for name in names),
+            *(demand.get(resource, 0) for resource in names),
             held["template"] is not None,
             *map(template.get, templates.FIELDS),
             *(held[key] for key in later),
         ]
 
     book = book_at(ledger, now)
-    names = dict.fromkeys(name for era in book.eras for name in era.names)
-    demands, later = [f"demand_{name}" for name in names], ("starts_at", "changes", "reason")
+    # New terms may spell a resource otherwise. It keeps its one column, under its first name.
+    names: dict[str, str] = {}
+    for era in book.eras:
+        for name in era.names:
+            names.setdefault(fold(name), name)
+    demands, later = (
+        [f"demand_{name}" for name in names.values()],
+        ("starts_at", "changes", "reason"),
+    )
     header = [*_PLAIN, *demands, "has_template", *templates.FIELDS, *later]
     stream_csv(out, header, map(row, map(exported, all_slices(ledger, book))))
