@@ -1,10 +1,10 @@
 """Starts and durations, as people write them. Nothing is guessed. Errors are ValueError."""
 
 import re
-from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
+from datetime import UTC, date, datetime, time, timedelta
 from decimal import Decimal
 
-from dpos.errors import excerpt, unknown
+from dpos.errors import excerpt
 from dpos.files.numbers import parse_number
 
 _UNITS: dict[str, Decimal | int] = {
@@ -17,15 +17,13 @@ _UNITS: dict[str, Decimal | int] = {
 }
 _NUMBER = r"\d+(?:[.,]\d+)*"
 _PART = re.compile(rf"({_NUMBER}) ?([a-z]+)(?: ?, ?| and | )?", re.I)
-_ISO = re.compile(rf"P(?:({_NUMBER}W))?({_NUMBER}D)?(?:T((?:{_NUMBER}[HMS])+))?", re.I)
-_ZONE = re.compile(r"(?: ?\[(?P<bracketed>[^\]]+)\]| (?P<named>[A-Za-z_]+(?:/[A-Za-z_][\w+-]*)+))$")
-_OFFSET = re.compile(
-    r"(?:(?<=\d)Z| ?(?:UTC|GMT)| Z|(?: ?(?:UTC|GMT) ?| |(?<=:\d\d)|(?<=\.\d{3})|(?<=\.\d{6}))"
-    r"(?P<sign>[+-])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?)$",
-    re.I,
+_ISO = re.compile(rf"P(?:0+Y)?(?:0+M)?({_NUMBER}W)?({_NUMBER}D)?(?:T((?:{_NUMBER}[HMS])+))?", re.I)
+# Days come before a clock as "1 day, " in Python, "1-" in Slurm and "1." in .NET.
+_CLOCK = re.compile(
+    r"(?:(\d{1,7})(?: ?d(?:ays?)?,? |[-.]))?(\d{1,7}):([0-5]\d):([0-5]\d(?:\.\d+)?)", re.I
 )
+_UNIT_LEFT_OUT = re.compile(r"(?<![\d.,])\d+ ?(?:(?P<hours>h|hr)|m|min) ?[0-5]\d$", re.I)
 _LONGEST = 10**10
-_WITH_ZONE = 'as 2027-03-01T09:00:00+01:00 or "2027-03-01 09:00 Europe/Vienna"'
 
 
 def parse_duration(given: object) -> timedelta:
@@ -44,22 +42,30 @@ def parse_duration(given: object) -> timedelta:
 
 
 def parse_start(given: object) -> datetime | timedelta | None:
-    """A time with its zone; a wait, as "+90m" or "in 2 hours"; or None for "now"."""
-    if given is None or isinstance(given, timedelta):
-        return parse_duration(given) if given else None
+    """A time with its zone; a wait, as "+90m" or "in 2 hours"; or None if none is given.
+
+    "now" is a wait of 0.
+    """
+    if given is None:
+        return None
+    if isinstance(given, timedelta):
+        return parse_duration(given) if given else given
+    # Most tenants name no start, and need not wait for the libraries of dates and zones.
+    from dpos.files.moments import WITH_ZONE, check_year, moment_in
+
     if not isinstance(given, date | str):
-        raise ValueError(f"must be a date and a time with its zone, {_WITH_ZONE}")
+        raise ValueError(f"must be a date and a time with its zone, {WITH_ZONE}")
     if isinstance(given, str):
         text = " ".join(given.split())
         if text.casefold() == "now":
-            return None
+            return timedelta(0)
         if wait := re.fullmatch(r"(?:(?:now ?)?\+ ?|in )(.*)", text, re.I):
             return parse_duration(wait[1])
-        given = _time_in(text)
-    if not isinstance(given, datetime) or given.tzinfo is None:
-        raise ValueError(f"{given} has no time zone; write it {_WITH_ZONE}")
-    if not 1971 <= given.year <= 9000:
-        raise ValueError(f"the year {given.year} is out of range")
+        since_1970 = re.fullmatch(r"@([0-9]{1,11}(?:\.[0-9]+)?)", text)
+        given = datetime.fromtimestamp(float(since_1970[1]), UTC) if since_1970 else moment_in(text)
+    if not isinstance(given, datetime) or given.utcoffset() is None:
+        raise ValueError(f"{given} has no time zone; write it {WITH_ZONE}")
+    check_year(given.year)
     early, late = (given.replace(fold=fold) for fold in (0, 1))
     if early.utcoffset() != late.utcoffset() and not given.fold:
         how = "skipped" if early.timestamp() > late.timestamp() else "passed twice"
@@ -73,16 +79,27 @@ def parse_start(given: object) -> datetime | timedelta | None:
 def _seconds_in(text: str) -> Decimal:
     if re.fullmatch(r"[\d.,eE+-]+", text):
         return _number(text)
-    if clock := re.fullmatch(r"(\d{1,7}):([0-5]\d):([0-5]\d(?:\.\d+)?)", text):
-        return 3600 * int(clock[1]) + 60 * int(clock[2]) + Decimal(clock[3])
+    clock = _CLOCK.fullmatch(text)
+    if clock:
+        days, hours, minutes, seconds = map(Decimal, clock.groups("0"))
+        return 86400 * days + 3600 * hours + 60 * minutes + seconds
     if re.fullmatch(r"\d+:\d+", text):
         raise ValueError(f"{excerpt(text)} may be hours or minutes; write it as 1h30m or 1m30s")
     if iso := _ISO.fullmatch(text):
         text = "".join(iso.groups("")).lower()
-    parts = _PART.findall(text) if len(text) < 200 and not _PART.sub("", text) else []
+    spelled = _with_last_unit(text) if len(text) < 200 else ""
+    parts = [] if _PART.sub("", spelled) else _PART.findall(spelled)
     if not parts:
         raise ValueError(f'{excerpt(text)} is not a duration; write seconds, or as "90m" or "2h"')
     return sum((_number(number) * _unit(word) for number, word in parts), Decimal(0))
+
+
+def _with_last_unit(text: str) -> str:
+    """1h30 is 1h30m, and 1m30 is 1m30s."""
+    short = _UNIT_LEFT_OUT.search(text)
+    if not short:
+        return text
+    return text + ("m" if short["hours"] else "s")
 
 
 def _number(text: str) -> Decimal:
@@ -95,51 +112,3 @@ def _unit(word: str) -> Decimal | int:
         if word != "M" and re.fullmatch(f"({names})s?", word.lower()):
             return seconds
     raise ValueError(f"{excerpt(word)} is no unit of a duration; use s, m, h, d or w")
-
-
-def _time_in(text: str) -> datetime:
-    zone: tzinfo | None = None
-    if named := _ZONE.search(text):
-        zone, text = _zone(named["bracketed"] or named["named"]), text[: named.start()]
-    if not (offset := _OFFSET.search(text)):
-        return _local_time(text).replace(tzinfo=zone)
-    east = timedelta(hours=int(offset["hours"] or 0), minutes=int(offset["minutes"] or 0))
-    if east >= timedelta(days=1):
-        raise ValueError(f"{excerpt(offset[0].strip())} is not an offset from UTC")
-    fixed = timezone(-east if offset["sign"] == "-" else east)
-    exact = _local_time(text[: offset.start()]).replace(tzinfo=fixed)
-    if zone and exact.astimezone(zone).utcoffset() != exact.utcoffset():
-        raise ValueError(f"{zone} does not have the offset {offset[0].strip()} then; give one")
-    return exact
-
-
-def _zone(name: str) -> tzinfo:
-    from zoneinfo import ZoneInfo, available_timezones
-
-    known = {zone.casefold(): zone for zone in available_timezones()}
-    if name.casefold() not in known:
-        raise ValueError(unknown("time zone", name, known).partition("; choose")[0])
-    return ZoneInfo(known[name.casefold()])
-
-
-def _local_time(text: str) -> datetime:
-    """It must come out the same whichever way it is read, and whatever today is."""
-    from dateutil import parser
-
-    def refuse_zone(name: str | None, offset: int | None) -> None:
-        if name or offset is not None:
-            raise LookupError(name or text)
-
-    try:
-        readings = {
-            parser.parse(text, default=today, dayfirst=day_first, tzinfos=refuse_zone)
-            for today in (datetime(2001, 1, 1), datetime(2002, 3, 3))
-            for day_first in {False, not re.match(r"\d{4}", text)}
-        }
-    except LookupError as error:
-        raise ValueError(f"{error} names no one time zone; write it {_WITH_ZONE}") from None
-    except (ValueError, ArithmeticError):
-        raise ValueError(f"{excerpt(text)} is not a time; write it {_WITH_ZONE}") from None
-    if len(readings) > 1 or str(min(readings).year) not in text:
-        raise ValueError(f"{excerpt(text)} may be more than one date; write it {_WITH_ZONE}")
-    return readings.pop()
