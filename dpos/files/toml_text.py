@@ -4,12 +4,14 @@ import re
 import tomllib
 import unicodedata
 import warnings
+from datetime import timedelta
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
 from dpos.errors import InputError
 from dpos.files.numbers import parse_number
+from dpos.files.times import parse_duration
 
 _DECIMAL_COMMA = re.compile(r"^([^=#\n]+=[ \t]*)([+-]?[0-9.]+,[0-9.,eE+-]+)(?=[ \t]*(#|$))", re.M)
 # Python's parser takes memory by the square of a key's parts.
@@ -25,8 +27,14 @@ _HINTS = (
     (r"^\s*\[([\w ]+)\]", r"write [[\1]] above each entry of a list, and list a table once"),
     (r"^\s*([\w-]+)\s*=\s*([^\W\d][^#]*?)\s*(#|$)", r'put text in quotes, as \1 = "\2"'),
     (r"[=,\[]\s*[^\W\d][\w .-]*\s*[,\]}]", "put text in quotes"),
-    (r"=\s*\d[\d.]*\s*[^\W\de]", "write the number without its unit"),
+    (
+        r"([\w-]+)\"?\s*=\s*([+-]?\d[\d.,]*+(?![eE][+-]?\d)\s*(?:[^\W\d_]|%)[\w/%]*)",
+        r"\1 takes a plain number: convert \2 to the unit that \1 is counted in",
+    ),
 )
+_UNQUOTED = re.compile(r"\s*(?P<key>[\w-]+)\s*=\s*(?P<value>[\w+@][^#\"']*?)\s*(#|$)")
+_TEXT_KEYS = ("start", "duration", "name", "unit", "flows")
+_TIME_UNITS = {"seconds": timedelta(seconds=1), "ms": timedelta(milliseconds=1)}
 
 
 def parse_toml(path: Path, text: str) -> dict[str, Any]:
@@ -68,7 +76,28 @@ def _hint(text: str, error: Exception) -> str:
             return f"; that is a {unicodedata.name(found, 'character')}, where TOML needs ASCII"
     else:
         line = lines[-1]
+    unquoted = _UNQUOTED.match(line[:300])
+    # A key that is given twice is no fault of its value.
+    if unquoted and "Cannot overwrite" not in str(error):
+        mended = _mended(unquoted["key"], unquoted["value"])
+        if mended:
+            return f"; {mended}"
     for pattern, hint in _HINTS:
         if slip := re.search(pattern, line[:300]):
             return f"; {slip.expand(hint)}"
     return ""
+
+
+def _mended(key: str, value: str) -> str | None:
+    """How to write a value so that it keeps its meaning, where the key shows what that is."""
+    if key.lower() in _TEXT_KEYS:
+        return f'put text in quotes, as {key} = "{value}"'
+    unit = _TIME_UNITS.get(key.lower().rpartition("_")[2])
+    if unit is None:
+        return None
+    try:
+        count = parse_duration(value) / unit
+    except ValueError:
+        return None
+    has_a_unit = re.search("[a-df-z:]", value.lower())
+    return f"write {value} as a plain number: {key} = {count:.15g}" if has_a_unit else None
