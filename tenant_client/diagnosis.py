@@ -40,7 +40,7 @@ def _without_tls(plain: socket.socket, endpoint: Endpoint) -> str:
     context.set_alpn_protocols(["h2"])
     with suppress(OSError), socket.create_connection(endpoint.place, _SECONDS) as again:
         try:
-            context.wrap_socket(again, server_hostname=endpoint.name.host).close()
+            context.wrap_socket(again, server_hostname=endpoint.name.server_name).close()
         except ssl.SSLCertVerificationError:
             return "it speaks TLS; pass --tls with a folder that holds its ca.crt"
     return "something listens there, but not gRPC; check the address"
@@ -54,14 +54,16 @@ def _with_tls(plain: socket.socket, endpoint: Endpoint, tls: Path) -> str:
         read_pair(tls)
         context.load_cert_chain(tls / CERTIFICATE, tls / KEY)
     try:
-        with context.wrap_socket(plain, server_hostname=endpoint.name.host) as secure:
+        with context.wrap_socket(plain, server_hostname=endpoint.name.server_name) as secure:
             if _speaks_http2(secure):
                 return "it has only now begun to answer; try again"
     except ssl.SSLCertVerificationError as error:
         if error.verify_code in _DATES:
             return f"its {error.verify_message}; its operator must renew it"
         if error.verify_code in _NAMES:
-            return f"its certificate is not for {endpoint.name.host}; dial a name that it lists"
+            return (
+                f"its certificate is not for {endpoint.name.server_name}; dial a name that it lists"
+            )
         return f"its certificate is not from the authority that you trust, {tls / AUTHORITY}"
     except (ssl.SSLError, ConnectionError):
         with socket.create_connection(endpoint.place, _SECONDS) as again:

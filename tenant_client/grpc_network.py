@@ -61,9 +61,11 @@ class GrpcNetwork:
         global _grpc_pid
         _refuse_after_fork()
         _grpc_pid = os.getpid()
-        target, name = f"dns:///{endpoint.dial}", str(endpoint.name)
+        target = f"dns:///{endpoint.dial.in_url}"
+        name = endpoint.name.server_name
+        authority = str(Address(name, endpoint.name.port))
         # Despite its name, the last is the time allowed for connecting.
-        options = [*OPTIONS, ("grpc.default_authority", name)]
+        options = [*OPTIONS, ("grpc.default_authority", authority)]
         options.append(("grpc.min_reconnect_backoff_ms", round(1000 * wait)))
         if self._credentials is None:
             return grpc.insecure_channel(target, options)

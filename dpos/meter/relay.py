@@ -11,7 +11,7 @@ from dpos.meter.delay import Delayed
 from dpos.meter.dissect import Dissector
 from dpos.meter.packets import PacketCounter
 from dpos.meter.tally import DOWN, UP, Tally
-from dpos.plumbing.address import Address, listen_on
+from dpos.plumbing.address import Address, from_socket, listen_on
 
 _CONNECT_SECONDS = 5
 _LINGER_SECONDS = 1
@@ -31,7 +31,7 @@ class Relay:
         self._round_trip = round_trip
         self._listener = listen_on(listen)
         self._listener.setblocking(False)
-        self.address = Address(*self._listener.getsockname()[:2])
+        self.address = from_socket(self._listener.getsockname())
         self._target = target
         self._report = report
         self._packets = PacketCounter(self.address, capture)
@@ -75,7 +75,7 @@ class Relay:
                 client, peer = self._listener.accept()
                 client.setblocking(True)
                 self._clients.add(client)
-                joined = client, Address(*peer[:2])
+                joined = client, from_socket(peer)
                 threading.Thread(target=self._join, args=joined, daemon=True).start()
 
     def _join(self, client: socket.socket, peer: Address) -> None:

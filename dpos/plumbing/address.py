@@ -2,7 +2,8 @@
 
 import ipaddress
 import socket
-from typing import NamedTuple
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 from dpos.errors import DposError, InputError, excerpt
 
@@ -17,6 +18,16 @@ class Address(NamedTuple):
 
     def __str__(self) -> str:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+    @property
+    def in_url(self) -> str:
+        """As gRPC takes it. In a URL, the % before a zone would start an escape."""
+        return str(self).replace("%", "%25")
+
+    @property
+    def server_name(self) -> str:
+        """The host as TLS names it: with no zone such as %eth0, and no dot at its end."""
+        return self.host.partition("%")[0].removesuffix(".")
 
 
 def parse_address(text: str) -> Address:
@@ -45,8 +56,19 @@ def resolve(address: Address) -> list[Address]:
     except (OSError, UnicodeError) as error:
         cause = str(getattr(error, "strerror", error)).lower()
         raise InputError(f"cannot look up {address.host} ({cause}); check the name") from None
-    hosts = dict.fromkeys(str(entry[4][0]) for entry in sorted(found, key=lambda entry: entry[0]))
-    return [Address(host, address.port) for host in hosts]
+    found.sort(key=lambda entry: entry[0])
+    return list(dict.fromkeys(from_socket(entry[4]) for entry in found))
+
+
+def from_socket(name: tuple[Any, ...]) -> Address:
+    """An address as a socket gives it, where the zone of a link-local one stands apart."""
+    host, port = name[:2]
+    zone = name[3] if len(name) == 4 else 0
+    if zone:
+        with suppress(OSError):
+            zone = socket.if_indextoname(zone)
+        host = f"{host.partition('%')[0]}%{zone}"
+    return Address(host, port)
 
 
 def is_loopback(address: Address) -> bool:
@@ -57,9 +79,10 @@ def is_loopback(address: Address) -> bool:
 def listen_on(address: Address) -> socket.socket:
     """A listening socket, or an error that says why there can be none."""
     numeric = resolve(address)[0]
-    family = socket.AF_INET6 if ":" in numeric.host else socket.AF_INET
     try:
-        return socket.create_server(numeric, family=family, backlog=1024)
+        # `bind` would drop a zone that is written in the host.
+        family, *_, name = socket.getaddrinfo(*numeric, type=socket.SOCK_STREAM)[0]
+        return socket.create_server(name, family=family, backlog=1024)
     except OSError as error:
         cause = str(error.strerror).partition(" (")[0].lower()
         raise DposError(f"cannot listen on {address}: {cause}; choose another address") from None
