@@ -1,6 +1,7 @@
 """Writing files: whole or not at all, and with users' text kept as text."""
 
 import csv
+import errno
 import io
 import os
 from collections.abc import Iterable, Sequence
@@ -24,19 +25,23 @@ def write_file(path: Path, text: str, *, secret: bool = False) -> None:
             file.write(text)
             if secret:
                 file.flush()
-                os.fsync(descriptor)
+                _sync(descriptor)
         draft.replace(path)
     except OSError as error:
         raise OSError(error.errno, f"cannot write it: {error.strerror}", str(path)) from None
     finally:
         if draft.exists():
             draft.unlink()
-    if secret and os.name == "posix":
-        folder = os.open(path.parent, os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)
+    if secret:
+        _sync_folder(path.parent)
+
+
+def make_lasting_folder(folder: Path) -> None:
+    """Make a folder and those above it, so that a power cut cannot lose what is synced in it."""
+    missing = [one for one in (folder, *folder.parents) if not one.exists()]
+    for one in reversed(missing):
+        one.mkdir(exist_ok=True)
+        _sync_folder(one.parent)
 
 
 def stream_csv(file: TextIO, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -51,6 +56,32 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]
     buffer = io.StringIO()
     stream_csv(buffer, header, rows)
     write_file(path, buffer.getvalue())
+
+
+def _sync_folder(folder: Path) -> None:
+    if os.name == "posix":
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            _sync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def _sync(descriptor: int) -> None:
+    """On macOS, fsync leaves the data in the drive's cache, and only F_FULLFSYNC empties that."""
+    if os.name == "posix":
+        import fcntl
+
+        if hasattr(fcntl, "F_FULLFSYNC"):
+            try:
+                fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+            except OSError as error:
+                # Some file systems, such as network shares, do not have it.
+                if error.errno not in (errno.ENOTSUP, errno.ENOTTY, errno.EINVAL):
+                    raise
+            else:
+                return
+    os.fsync(descriptor)
 
 
 def _cell(value: object) -> object:
