@@ -7,6 +7,7 @@ from dpos import templates
 from dpos.amounts import EXACT, ZERO, to_text
 from dpos.changes import accepts_change, change_bill, reordered
 from dpos.errors import DposError, InputError
+from dpos.names import fold
 from dpos.outcome import Outcome
 from dpos.plumbing.times import timestamp
 from dpos.v1 import market_pb2 as pb
@@ -14,27 +15,33 @@ from tenant_client.answers import beside, by_resource, lacks_template, prices_in
 from tenant_client.negotiation import receive, receive_end
 from tenant_client.network import Link, Stream
 from tenant_client.rental import Rental
+from tenant_client.starts import check_start
 from tenant_client.tenant import Tenant, demand_for, wish_of, worth
+from tenant_client.wallet import Record
 
 
 class Amendment:
     """One change, over as many attempts as it takes. Its number makes it happen once."""
 
-    def __init__(self, tenant: Tenant, key: bytes, held: pb.Slice) -> None:
-        self._tenant, self._before = tenant, beside(tenant, held)
+    def __init__(self, tenant: Tenant, record: Record, held: pb.Slice) -> None:
+        self._tenant, self._bought_with = tenant, record.start
+        self._before = beside(tenant, held, record.start)
         self.slice = held
         """As the MVNO last showed it."""
         self.in_doubt = False
         duration, period = wish_of(tenant).duration, held.quote.period
         if (tenant.start or duration) and not period.slot_ms:
             raise InputError("this MVNO is not timed, so it takes no start and no duration")
-        if "start" in self._before.differs:
+        start = check_start(tenant, period, record.start)
+        if start.differs:
             raise InputError(
                 f"the slice starts at {timestamp(period.start_ms)}, and a change cannot move "
-                "that; release it to book anew"
+                "that; give that time as the start to keep it, or release it to book anew"
             )
         end = period.start_ms + duration if duration else None
-        self._change = pb.Change(key=key, number=held.changes + 1, end_ms=end)
+        if start.in_doubt and self._gives_up_something(end or period.end_ms):
+            raise InputError(f"{start.note}; to give up part of it, give that time as the start")
+        self._change = pb.Change(key=record.secret, number=held.changes + 1, end_ms=end)
 
     def needless(self) -> Rental | None:
         """The answer, if the slice is as the tenant wants it already."""
@@ -51,6 +58,11 @@ class Amendment:
             rental = self._decide(stream, answer.quote) if quoted else self._made(answer.result)
             receive_end(stream)
             return rental
+
+    def _gives_up_something(self, end: int) -> bool:
+        wanted = {fold(name): units for name, units in self._tenant.demand.items()}
+        less = (wanted.get(fold(name), 0) < units for name, units in self._before.demand.items())
+        return end < self.slice.quote.period.end_ms or any(less)
 
     def _decide(self, stream: Stream, quote: pb.Quote) -> Rental:
         if not quote.added_prices:
@@ -76,7 +88,8 @@ class Amendment:
         return self._made(result)
 
     def _made(self, result: pb.Result) -> Rental:
-        self.slice, after = result.earlier, beside(self._tenant, result.earlier)
+        self.slice = result.earlier
+        after = beside(self._tenant, self.slice, self._bought_with)
         if after.differs:
             raise DposError("another change to the slice was made first")
         return replace(after, bill=EXACT.subtract(after.paid, self._before.paid), repeated=False)

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from datetime import datetime
 from decimal import Decimal
 
 from dpos import templates
@@ -13,6 +12,7 @@ from dpos.outcome import Outcome
 from dpos.plumbing.times import timestamp
 from dpos.v1 import market_pb2 as pb
 from tenant_client.rental import LIVE, Rental
+from tenant_client.starts import check_start
 from tenant_client.tenant import Tenant, wish_of, worth
 
 
@@ -38,19 +38,24 @@ def receipt_of(held: pb.Slice) -> Rental:
     )
 
 
-def beside(tenant: Tenant, held: pb.Slice) -> Rental:
-    """The receipt of a slice, with what the tenant now asks for and it does not have."""
+def beside(tenant: Tenant, held: pb.Slice, bought_with: str | None) -> Rental:
+    """The receipt of a slice, with what the tenant now asks for and it does not have.
+
+    `bought_with` is the start that was asked for at the purchase, if the wallet knows it.
+    """
     receipt, differs = receipt_of(held), []
     if _wanted(tenant.demand) != _wanted(receipt.demand):
         differs.append("demand")
     if held.HasField("template") and templates.to_message(vars(tenant.template)) != held.template:
         differs.append("template")
     period, wish = held.quote.period, wish_of(tenant)
-    if isinstance(tenant.start, datetime) and wish.start != period.start_ms:
+    start = check_start(tenant, period, bought_with)
+    if start.differs:
         differs.append("start")
     if wish.duration and wish.duration != period.end_ms - period.start_ms:
         differs.append("end")
-    return replace(receipt, differs=tuple(differs), value=worth(tenant, period))
+    notes = (start.note,) if start.note else ()
+    return replace(receipt, differs=tuple(differs), notes=notes, value=worth(tenant, period))
 
 
 def _wanted(demand: Mapping[str, Decimal]) -> dict[str, Decimal]:

@@ -30,6 +30,7 @@ from tenant_client.holdings import Holdings, reconcile
 from tenant_client.negotiation import Negotiation
 from tenant_client.network import Network
 from tenant_client.rental import Rental, Span
+from tenant_client.starts import start_asked
 from tenant_client.tenant import Tenant
 from tenant_client.wallet import Keys, Record, Wallet, opened
 
@@ -69,8 +70,13 @@ class Mvno:
         """The price of one unit of each resource. It takes no turn."""
         return prices_in(self._ask("GetPrices", pb.GetPricesRequest()).quote)
 
-    def calendar(self) -> list[Span]:
-        """The prices of every slot up to the horizon; empty unless the market is timed."""
+    def calendar(self, limit: int | None = None) -> list[Span]:
+        """The prices of every slot up to the horizon; empty unless the market is timed.
+
+        With a limit, only that many spans are fetched, from now on.
+        """
+        if limit is not None and limit < 1:
+            raise InputError(f"the limit must be 1 or more, not {limit}")
         spans, since = list[Span](), 0
         while (
             page := self._ask("GetPrices", pb.GetPricesRequest(calendar_from_ms=since))
@@ -82,6 +88,8 @@ class Mvno:
                 prices, since = by_resource(page.quote, span.prices), span.end_ms
                 if spans and spans[-1].prices == prices:
                     start = spans.pop().start
+                elif len(spans) == limit:
+                    return spans
                 spans.append(Span(start, end, prices))
         return spans
 
@@ -96,8 +104,8 @@ class Mvno:
             elif lacks_template(held.live[0].slice):
                 rental = self._negotiate(tenant, keys, held.live[0].record, in_doubt=True)
             else:
-                rental = beside(tenant, held.live[0].slice)
-        return replace(rental, notes=tuple(notes))
+                rental = beside(tenant, held.live[0].slice, held.live[0].record.start)
+        return replace(rental, notes=(*notes, *rental.notes))
 
     def status(self, wallet: Wallet) -> Rental:
         """The receipt of the wallet's slice, or of its last one, as it is now. It never buys."""
@@ -119,7 +127,7 @@ class Mvno:
                     raise DposError(f"slice {last.slice_id} is {state_of(last)}; rent a new one")
                 raise self._holds_nothing(wallet, held)
             record, found = held.live[0]
-            amendment = Amendment(tenant, record.secret, found)
+            amendment = Amendment(tenant, record, found)
             try:
                 rental = amendment.needless() or self._connection.call(amendment.attempt)
             except DposError as error:
@@ -128,7 +136,7 @@ class Mvno:
             if rental.outcome is Outcome.ADMITTED:
                 value = to_text(rental.value or tenant.value)
                 keys.keep(record, receipt_of(amendment.slice), held.market, value=value)
-        return replace(rental, notes=(*held.notes, *_also_live(held)))
+        return replace(rental, notes=(*held.notes, *_also_live(held), *rental.notes))
 
     def release(self, wallet: Wallet) -> Rental:
         """End the wallet's slice, and get its receipt. Safe to repeat. Nothing is refunded."""
@@ -153,14 +161,17 @@ class Mvno:
         """With a pending key if there is one, so that a turn of its own cannot buy as well."""
         here = self._connection.name
         if not held.pending:
-            record = keys.begin(here, held.market, tenant.value)
+            record = keys.begin(here, held.market, tenant.value, start_asked(tenant))
             return self._negotiate(tenant, keys, record, in_doubt=False)
         ours = next((r for r in held.pending if r.market or r.mvno == here), None)
         record = ours or keys.copy(held.pending[0], here, held.market)
+        if record.start != start_asked(tenant):
+            # Until the MVNO answers, either start may be the one that buys.
+            record = keys.update(record, start=None)
         return self._negotiate(tenant, keys, record, in_doubt=True)
 
     def _negotiate(self, tenant: Tenant, keys: Keys, record: Record, *, in_doubt: bool) -> Rental:
-        negotiation = Negotiation(tenant, record.secret, in_doubt=in_doubt)
+        negotiation = Negotiation(tenant, record, in_doubt=in_doubt)
         try:
             rental = self._connection.call(negotiation.attempt)
         except DposError as error:
@@ -175,8 +186,8 @@ class Mvno:
                 f"{error}. Rent again to hand it in"
             ) from None
         if rental.outcome is Outcome.ADMITTED:
-            value = record.value if rental.repeated else to_text(rental.value or tenant.value)
-            keys.keep(record, rental, negotiation.market, value=value)
+            bought = {"value": to_text(rental.value or tenant.value), "start": start_asked(tenant)}
+            keys.keep(record, rental, negotiation.market, **({} if rental.repeated else bought))
         elif record.receipt is None:
             keys.drop(record)
         return rental

@@ -14,14 +14,15 @@ from tenant_client.answers import beside, broken, lacks_template, prices_in, sho
 from tenant_client.network import Link, Stream
 from tenant_client.rental import Rental
 from tenant_client.tenant import Tenant, demand_for, wish_of, worth
+from tenant_client.wallet import Record
 
 
 class Negotiation:
     """One purchase, over as many attempts as it takes."""
 
-    def __init__(self, tenant: Tenant, key: bytes, *, in_doubt: bool) -> None:
-        self._tenant = tenant
-        self._key, self._wish = key, wish_of(tenant)
+    def __init__(self, tenant: Tenant, record: Record, *, in_doubt: bool) -> None:
+        self._tenant, self._bought_with = tenant, record.start
+        self._key, self._wish = record.secret, wish_of(tenant)
         self.in_doubt = in_doubt
         """Whether the key may have bought something. Only then is it shown when a turn opens."""
         self.sold: Rental | None = None
@@ -83,7 +84,8 @@ class Negotiation:
             )
         result, owed = answer.result, True
         if result.HasField("earlier"):
-            self.sold, owed = beside(self._tenant, result.earlier), lacks_template(result.earlier)
+            self.sold = beside(self._tenant, result.earlier, self._bought_with)
+            owed = lacks_template(result.earlier)
         if self.sold is None:
             raise broken("it sent a result before any purchase")
         self.market = result.market_id or None

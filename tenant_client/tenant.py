@@ -56,6 +56,8 @@ class Tenant:
     """In a timed market, when its slice is to start: a time, a wait, or None for now."""
     duration: timedelta | None
     _by_the_slot: bool = field(repr=False)
+    _says_now: bool = field(repr=False, compare=False)
+    """To say "now" is to name a start, which a slice that was bought before may not have."""
 
     def __init__(
         self,
@@ -73,7 +75,9 @@ class Tenant:
             part = "value"
             object.__setattr__(self, "value", amount(value))
             part = "start"
-            object.__setattr__(self, "start", parse_start(start))
+            when = parse_start(start)
+            object.__setattr__(self, "start", when or None)
+            object.__setattr__(self, "_says_now", when == timedelta(0))
             part = "duration"
             length = None if duration is None else parse_duration(duration)
             object.__setattr__(self, "duration", length)
@@ -124,6 +128,13 @@ def worth(tenant: Tenant, period: pb.Period) -> Decimal:
     return Context(prec=12).divide(whole, period.slot_ms)
 
 
+def wait_of(tenant: Tenant) -> timedelta | None:
+    """The tenant's start if it is counted from now, so 0 for "now"; else None."""
+    if tenant._says_now:
+        return timedelta(0)
+    return tenant.start if isinstance(tenant.start, timedelta) else None
+
+
 def wish_of(tenant: Tenant) -> Wish:
     """The period that the tenant asks for now."""
     start, millisecond = tenant.start, timedelta(milliseconds=1)
@@ -140,7 +151,8 @@ def demand_for(tenant: Tenant, resources: Sequence[str]) -> Amounts:
     places = {fold(name): place for place, name in enumerate(resources)}
     demand = [ZERO] * len(resources)
     for name, units in tenant.demand.items():
-        if (place := places.get(fold(name))) is None:
+        if fold(name) in places:
+            demand[places[fold(name)]] = units
+        elif units:
             raise InputError(f"{tenant.name} asks for an {unknown('resource', name, resources)}")
-        demand[place] = units
     return tuple(demand)

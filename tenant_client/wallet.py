@@ -17,7 +17,7 @@ from filelock import FileLock, Timeout
 
 from dpos.amounts import to_text
 from dpos.errors import DposError, InputError
-from dpos.files.output import write_file
+from dpos.files.output import make_lasting_folder, write_file
 from dpos.files.text import MIB, read_bytes
 from tenant_client.rental import Rental, receipt_data
 
@@ -37,6 +37,8 @@ class Record:
     value: str | None = None
     """What its slice was worth to the tenant, when it was bought."""
     receipt: dict[str, Any] | None = None
+    start: str | None = None
+    """The start that it asked for, as `start_asked` writes it; None if that is not known."""
 
     @property
     def secret(self) -> bytes:
@@ -72,9 +74,11 @@ class Keys:
         self.records = wallet._records
         """Oldest first."""
 
-    def begin(self, mvno: str, market: str | None, value: Decimal) -> Record:
+    def begin(self, mvno: str, market: str | None, value: Decimal, start: str) -> Record:
         """A new pending key."""
-        self.records.append(Record(secrets.token_hex(16), mvno, market, to_text(value)))
+        self.records.append(
+            Record(secrets.token_hex(16), mvno, market, to_text(value), start=start)
+        )
         self._save()
         return self.records[-1]
 
@@ -105,8 +109,9 @@ class Keys:
         if self._path:
             data = {
                 "format": _FORMAT,
-                "pending": [asdict(record) for record in self.records if not record.receipt],
-                "slices": [asdict(record) for record in self.records if record.receipt],
+                "pending": [_stored(record) for record in self.records if not record.receipt],
+                "slices": [_stored(record) for record in self.records if record.receipt],
+                "starts": _starts(self.records),
             }
             write_file(self._path, json.dumps(data, indent=2) + "\n", secret=True)
 
@@ -119,6 +124,7 @@ def opened(wallet: Wallet) -> Iterator[Keys]:
         return
     lock = FileLock(f"{wallet.path}.lock")
     try:
+        make_lasting_folder(wallet.path.parent)
         lock.acquire(_LOCK_SECONDS)
     except Timeout:
         raise DposError(f"{wallet.path}: another process is still using it") from None
@@ -133,13 +139,30 @@ def opened(wallet: Wallet) -> Iterator[Keys]:
         lock.release()
 
 
+def _stored(record: Record) -> dict[str, Any]:
+    """Its start is stored apart, where earlier releases of this format pass over it."""
+    return {name: kept for name, kept in asdict(record).items() if name != "start"}
+
+
+def _starts(records: list[Record]) -> dict[str, str | None]:
+    """A key that was sent to two addresses with two starts may have bought with either."""
+    starts: dict[str, str | None] = {}
+    for record in records:
+        agrees = starts.get(record.key, record.start) == record.start
+        starts[record.key] = record.start if agrees else None
+    return starts
+
+
 def _read(path: Path) -> list[Record]:
     try:
         data = json.loads(read_bytes(path, 64 * MIB))
         if data["format"] > _FORMAT:
             raise InputError(f"{path}: it is in the newer format {data['format']}; upgrade")
         pending = data["pending"] if data["format"] > 1 else filter(None, [data["pending"]])
-        records = [Record(**kept) for kept in (*data["slices"], *pending)]
+        starts = dict(data.get("starts", {}))
+        records = [
+            Record(**kept, start=starts.get(kept["key"])) for kept in (*data["slices"], *pending)
+        ]
         for record in records:
             _ = record.secret, record.state, record.slice_id, Decimal(record.value or 0)
     except (ValueError, LookupError, TypeError, ArithmeticError, RecursionError):
