@@ -11,6 +11,7 @@ from dpos.names import file_name
 from dpos.outcome import Outcome
 from dpos.plumbing.address import DEFAULT_ADDRESS, parse_addresses
 from dpos.plumbing.command import (
+    MOST_SPANS,
     JsonFlag,
     columns,
     examples,
@@ -77,7 +78,9 @@ def prices(
 ) -> None:
     """Show the posted prices, and a timed market's calendar. It takes no turn."""
     with Mvno(mvno, tls=tls, retry_for=retry_for) as market:
-        posted, calendar = market.prices(), market.calendar()
+        posted = market.prices()
+        # One span more than the table shows tells whether there are more.
+        calendar = market.calendar(None if as_json else MOST_SPANS + 1)
     if as_json:
         spans = {"calendar": [span._asdict() for span in calendar]} if calendar else {}
         print_json({"prices": posted, **spans})

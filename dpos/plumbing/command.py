@@ -16,7 +16,7 @@ from dpos import __version__
 from dpos.errors import DposError
 from dpos.plumbing.terminal import escape_output
 
-_MOST_SPANS = 48
+MOST_SPANS = 48
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 
@@ -102,11 +102,10 @@ def span_table(what: str, spans: Sequence[tuple[str, str, Mapping[str, Decimal]]
         return f"Nothing is {what}."
     rows = [
         [start[:19].replace("T", " "), end[:19].replace("T", " "), *map(figure, figures.values())]
-        for start, end, figures in spans[:_MOST_SPANS]
+        for start, end, figures in spans[:MOST_SPANS]
     ]
     table = columns([[f"{what} from (UTC)", "until", *spans[0][2]], *rows])
-    rest = len(spans) - len(rows)
-    return table + f"\n{rest:,} more rows are in --json." * bool(rest)
+    return f"{table}\nMore rows are in --json." if len(spans) > len(rows) else table
 
 
 def _number(exact: object) -> float:
