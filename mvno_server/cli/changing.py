@@ -34,7 +34,8 @@ def revoke(
     if as_json:
         print_json(views.exported(held))
     else:
-        print(f"Slice {held.sale.slice_id}, of {held.sale.name}, is {held.state}.")
+        tenant = held.sale.identity or held.sale.name
+        print(f"Slice {held.sale.slice_id}, of {tenant}, is {held.state}.")
 
 
 @app.command(epilog=examples("dpos-mvno terms market.toml --ledger market.db --dry-run"))

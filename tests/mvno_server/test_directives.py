@@ -12,6 +12,7 @@ import tomli_w
 from dpos.files.market_file import market_to_data
 from tenant_client import Mvno, Tenant, Wallet
 from tests.support.commands import fails, run, run_json, wait_until
+from tests.support.desk import clerk_of
 from tests.support.markets import market, tenant
 from tests.support.turn import Turn
 
@@ -44,6 +45,13 @@ def test_a_revoked_slice_is_freed_and_its_holder_reads_why(serve, ledger, runnin
         assert (held.state, held.reason) == ("revoked", "key lost; '%s' <b>")
         assert mvno.rent(tenant(cpu=100), wallet).slice_id not in (None, slice_id)
     assert server.audit()["revocation"] == 1
+
+
+def test_revoke_names_the_certificate_and_not_the_name_that_was_claimed(tmp_path):
+    with clerk_of(tmp_path / "ledger.db", market()) as clerk:
+        slice_id = clerk.buy(1, name="bob", identity="alice").sale.slice_id
+    said = run("dpos-mvno", "revoke", slice_id, "--ledger", tmp_path / "ledger.db").stdout
+    assert "of alice, is revoked" in said
 
 
 def test_revoke_names_what_is_wrong(serve, tmp_path):
