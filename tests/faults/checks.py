@@ -82,6 +82,7 @@ def _check_holdings(entries):
         if isinstance(entry, Ending):
             del unended[entry.holder]
         elif isinstance(entry, NewTerms):
+            _check_units(unended, market, entry)
             market = entry.market
             later = {
                 k for one in unended.values() for k in one.slots if k >= _slot(market, entry.at)
@@ -103,6 +104,14 @@ def _check_holdings(entries):
                 r for r, units in demand.items() if units > (was.demand.get(r, 0) if was else 0)
             }
             _check_capacity(unended, market, slots, grown if set_back else demand)
+
+
+def _check_units(unended, market, terms):
+    old, new = ({r.name: r.unit for r in one.resources} for one in (market, terms.market))
+    for held in unended.values():
+        if held.slots.stop > _slot(market, terms.at):
+            for name in old.keys() & new.keys():
+                assert not held.demand.get(name) or old[name] == new[name], "a sold unit changed"
 
 
 def _check_capacity(unended, market, slots, resources):

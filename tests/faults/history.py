@@ -8,7 +8,7 @@ from mvno_server.book import Book
 from tests.faults.checks import check
 from tests.faults.database import Database, Session
 from tests.faults.machine import Machine
-from tests.faults.people import Shopper, operate, random_terms
+from tests.faults.people import Shopper, operate, random_terms, read_with_a_wrong_clock
 from tests.faults.world import World
 
 _STORM_SECONDS = 40
@@ -47,7 +47,8 @@ def play(world):
         ]
         world.note(terms, "window", window)
         programs = [world.spawn(shopper.shop) for shopper in shoppers]
-        programs.append(world.spawn(lambda: operate(world, ledger)))
+        programs.append(world.spawn(lambda: operate(world, database, ledger)))
+        programs.append(world.spawn(lambda: read_with_a_wrong_clock(world, ledger)))
         world.run(lambda: world.now > _STORM_SECONDS, 1000)
         world.stormy = False
         world.run(lambda: all(program.dead for program in programs), 1000)

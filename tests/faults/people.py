@@ -6,10 +6,14 @@ from datetime import UTC, datetime
 from decimal import Decimal
 
 from mvno_server.book import Book
+from mvno_server.directing import obey_as_guest
 from mvno_server.directives import PutInForce, Revoke, body_of
+from mvno_server.ledger.base import LedgerError
+from mvno_server.reader_time import book_at
 from tenant_client import DposError, Mvno, Template, Tenant, Wallet
 from tenant_client.holdings import reconcile
 from tenant_client.wallet import opened
+from tests.faults.database import Session
 from tests.faults.network import Network
 from tests.faults.world import Crash
 from tests.support.markets import market
@@ -83,10 +87,12 @@ def random_terms(dice, slot):
         lease_seconds=dice.choice([None, Decimal(2), Decimal(5)]),
         slot_seconds=slot,
     )
-    return replace(terms, resources=terms.resources[:: dice.choice([1, -1])])
+    cpu = replace(terms.resources[0], unit=dice.choice(["core"] * 5 + ["millicore"]))
+    resources = (cpu, *terms.resources[1:])
+    return replace(terms, resources=resources[:: dice.choice([1, -1])])
 
 
-def operate(world, ledger):
+def operate(world, database, ledger):
     """An operator that keeps revoking slices and changing the terms."""
     dice, number = world.dice, 0
     while world.stormy:
@@ -98,3 +104,26 @@ def operate(world, ledger):
                 order = Revoke(dice.choice(sales).holder, f"order {number}")
             ledger.leave_directive(f"{number:04}", body_of(order))
             world.note("operator", order)
+            _lead_if_nobody_does(world, database, ledger)
+
+
+def _lead_if_nobody_does(world, database, ledger):
+    before = Book.resume(ledger)
+    with suppress(LedgerError, Crash), Session(database) as guest:
+        if guest.lead():
+            world.note("the operator leads")
+            obey_as_guest(guest)
+    after = Book.resume(ledger)
+    assert (after.time, after.steps) == (before.time, before.steps), "a guest has moved the time"
+
+
+def read_with_a_wrong_clock(world, ledger):
+    """A reader that may see no step, and no end of a lease, that the leader has not recorded."""
+    while world.stormy:
+        world.wait(world.dice.expovariate(0.2))
+        if ledger.opening() and ledger.has_leader():
+            recorded = Book.resume(ledger)
+            seen = book_at(ledger, recorded.time + world.dice.choice([-(10**7), 4000, 10**5]))
+            assert seen.steps == recorded.steps, "a reader has made up a step"
+            if not recorded.market.slot_ms:
+                assert seen.inventory.sold == recorded.inventory.sold, "a reader has ended a lease"

@@ -49,6 +49,14 @@ def only_one_resource_is_checked(patch):
     patch.setattr(Inventory, "short_of", lambda *a: [c for c in short_of(*a) if c == 1])
 
 
+def a_sold_unit_may_change(patch):
+    patch.setattr("mvno_server.terms._new_unit", lambda *_: None)
+
+
+def a_reader_trusts_its_own_clock(patch):
+    patch.setattr("mvno_server.reader_time._known_at_first", lambda _, now: now)
+
+
 @pytest.mark.parametrize(
     "bug",
     [
@@ -56,6 +64,8 @@ def only_one_resource_is_checked(patch):
         a_purchase_may_arrive_after_its_tenant_gave_up,
         a_tenant_forgets_that_it_may_have_bought,
         only_one_resource_is_checked,
+        a_sold_unit_may_change,
+        a_reader_trusts_its_own_clock,
     ],
 )
 @pytest.mark.slow
