@@ -9,7 +9,7 @@ from dpos.errors import DposError
 from dpos.names import fold
 from dpos.pages.chart import Chart, time_unit
 from dpos.pages.render import render
-from dpos.periods import slot_at
+from dpos.periods import bookable_slots
 from dpos.plumbing.times import timestamp
 from mvno_server.book import Book
 from mvno_server.codec import decode
@@ -26,6 +26,8 @@ _SLOTS_DRAWN = 1000
 
 class Board(Follower):
     """Keeps the last turns and sales."""
+
+    acts = False
 
     def begin(self) -> None:
         ledger, last = self.book.ledger, self.book.last.seq
@@ -89,7 +91,7 @@ class Board(Follower):
 
 def _calendar(book: Book) -> list[Chart]:
     market, inventory = book.market, book.inventory
-    horizon = slot_at(market, book.time + market.horizon_ms - 1) + 1
+    horizon = bookable_slots(market, book.time).stop
     booked = max(inventory.calendar.booked_until() - inventory.slot, 12)
     slots = range(inventory.slot, min(horizon, inventory.slot + booked + booked // 4))
     word, unit = time_unit(len(slots) * market.slot_ms)

@@ -14,6 +14,7 @@ from tenant_client import Mvno, Wallet
 from tests.support.browser import dom_of
 from tests.support.commands import command, fails, run, wait_until
 from tests.support.markets import market, tenant
+from tests.support.postgres import own_postgres
 from tests.support.proxy import Proxy
 
 HOSTILE = "<img src=x onerror=alert(1)>"
@@ -102,6 +103,20 @@ def test_a_booking_that_never_began_does_not_end_before_its_start(serve):
     start, end = re.findall(r">(\d{4}-[^<]+)<", slices)
     assert start < end
     assert "released before it began" in slices
+
+
+@pytest.mark.slow
+def test_the_page_can_follow_a_replica(serve):
+    with own_postgres() as primary:
+        server = serve(ledger=f"postgresql://dpos@{primary.address}/postgres")
+        with Mvno(server.address) as mvno:
+            sale = mvno.rent(tenant(), Wallet())
+        with (
+            own_postgres(primary) as replica,
+            Board(f"postgresql://dpos@{replica.address}/postgres") as board,
+        ):
+            assert sale.slice_id in board.html(None)
+        server.stop()
 
 
 def test_a_long_ledger_is_not_read_through(tmp_path, monkeypatch):
