@@ -14,7 +14,7 @@ from urllib.parse import urlsplit
 
 from dpos.errors import DposError
 from dpos.pages.render import render
-from dpos.plumbing.address import Address, is_loopback, listen_on
+from dpos.plumbing.address import Address, from_socket, is_loopback, listen_on
 from mvno_server.watch.board import Board
 
 _FRESH_SECONDS = 0.25
@@ -34,7 +34,7 @@ class Site(ThreadingHTTPServer):
         super().__init__(listen, _Handler, bind_and_activate=False)
         self.socket.close()
         self.socket = listen_on(listen)
-        self.address = Address(*self.socket.getsockname()[:2])
+        self.address = from_socket(self.socket.getsockname())
         self._board, self._provisioning = board, provisioning
         self._names = {name.lower() for name in ("localhost", listen.host, *hosts)}
         self._only_loopback = is_loopback(listen)
