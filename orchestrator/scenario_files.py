@@ -1,5 +1,6 @@
 """Reading a scenario: a market file, and a table or a folder of tenants."""
 
+import warnings
 from decimal import Decimal
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from dpos.files.text import MIB
 from dpos.files.totals import Summaries
 from dpos.market import Market
 from dpos.names import checked_name, composed
+from orchestrator.doubts import never_fitting, short_durations
 from orchestrator.scenario import MAX_TENANTS, Arrival, Scenario, in_time
 from tenant_client.tenant import FOR_NOTHING, demand_for
 from tenant_client.tenant_file import load_tenant
@@ -45,7 +47,21 @@ def _read_folder(folder: Path, market: Market) -> list[Arrival]:
         arrivals[composed(tenant.name)] = Arrival(tenant.name, tenant.value, demand, file)
     if not arrivals:
         raise InputError(f"{folder}: none of its subfolders holds a tenant.toml")
-    return list(arrivals.values())
+    _warn_of_unread(folder)
+    tenants = list(arrivals.values())
+    too_large = never_fitting(market, tenants)
+    if too_large:
+        place, doubt = too_large
+        warnings.warn(f"{tenants[place].file}: {doubt}", stacklevel=1)
+    return tenants
+
+
+def _warn_of_unread(folder: Path) -> None:
+    """A tenant's file under another name would be left out of the market without a word."""
+    for file in sorted(folder.glob("*/*.toml*")):
+        if not (file.parent / "tenant.toml").exists():
+            warnings.warn(f"{file}: it is not read; a tenant's file is tenant.toml", stacklevel=1)
+            return
 
 
 def _read_table(path: Path, market: Market) -> list[Arrival]:
@@ -53,7 +69,15 @@ def _read_table(path: Path, market: Market) -> list[Arrival]:
     units = {resource.name: resource.unit for resource in market.resources}
     times = TIME_COLUMNS if market.slot_ms else ()
     units |= dict.fromkeys(times, "s")
-    table = Table(path, Expected([*columns, *times[:2]], times[2:], ["name"], units), _TABLE_LIMIT)
+    expected = Expected(
+        required=[*columns, *times[:2]],
+        optional=times[2:],
+        text=["name"],
+        units=units,
+        most_rows=MAX_TENANTS,
+        rows_are="tenants",
+    )
+    table = Table(path, expected, _TABLE_LIMIT)
     arrivals: dict[int, Arrival] = {}
     lines: dict[str, int] = {}
     named: dict[int, str] = {}
@@ -66,8 +90,6 @@ def _read_table(path: Path, market: Market) -> list[Arrival]:
             raise table.error(line, f"name: {error}{hint}") from None
         if (first := lines.setdefault(composed(name), line)) != line:
             raise table.error(line, f"{excerpt(name)} is on line {first} too; rename one")
-        if len(arrivals) == MAX_TENANTS:
-            raise table.error(line, f"a table may list at most {MAX_TENANTS:,} tenants")
         value, *demand = (_amount_in(table, row, column) for column in columns[1:])
         arrivals[line] = Arrival(name, value, tuple(demand))
         if times:
@@ -87,10 +109,23 @@ def _read_table(path: Path, market: Market) -> list[Arrival]:
     numbers = np.array([(one.value, *one.demand) for one in arrivals.values()], dtype=float)
     summaries.add(np.array(list(arrivals)), numbers, named)
     table.check(summaries, {line: one.name for line, one in arrivals.items()} | named)
-    if idle := [line for line, one in arrivals.items() if not any(one.demand)]:
-        others = f" (as do {len(idle) - 1} more)" * (len(idle) > 1)
-        table.warn(idle[0], f"{excerpt(arrivals[idle[0]].name)} {FOR_NOTHING}{others}")
+    _warn_of_slips(table, market, arrivals)
     return list(arrivals.values())
+
+
+def _warn_of_slips(table: Table, market: Market, by_line: dict[int, Arrival]) -> None:
+    lines, tenants = list(by_line), list(by_line.values())
+    idle = [line for line, one in by_line.items() if not any(one.demand)]
+    if idle:
+        others = f" (as do {len(idle) - 1} more)" if len(idle) > 1 else ""
+        table.warn(idle[0], f"{excerpt(by_line[idle[0]].name)} {FOR_NOTHING}{others}")
+    too_large = never_fitting(market, tenants)
+    if too_large:
+        place, doubt = too_large
+        table.warn(lines[place], doubt)
+    too_short = short_durations(market, tenants)
+    if too_short:
+        warnings.warn(f"{table.path}: {too_short}", stacklevel=1)
 
 
 def _amount_in(table: Table, row: Row, column: str) -> Decimal:

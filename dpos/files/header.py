@@ -18,6 +18,11 @@ _LONGEST_HEADER = 2**16
 _WITH_UNIT = re.compile(r"([^(\[]*)[(\[](.*)[)\]]")
 _UNNAMED = re.compile(r"unnamed: \d+(\.\d+)?|\.\.\.\d+")
 _ROW_NUMBERS = re.compile(r"(\w+[ _])?(id|index)|row|row_nr|nr\.?|no\.?|#|x")
+_SAMPLE = 100
+_FIGURE_OR_DAY = re.compile(
+    r"\b(\d|(now|today|tomorrow|(mon|tues|wednes|thurs|fri|satur|sun)day)\b)", re.IGNORECASE
+)
+_OTHER_WORDS = {"begin": "start", "from": "start"}
 
 
 class LineError(ValueError):
@@ -37,6 +42,8 @@ class Expected:
     text: Sequence[str] = ()
     units: Mapping[str, str] = field(default_factory=dict)
     """For the columns whose unit matters: that unit, or "" if nobody has stated it."""
+    most_rows: int | None = None
+    rows_are: str = "rows"
 
     @property
     def known(self) -> dict[str, str]:
@@ -88,10 +95,11 @@ def find_header(text: str, expected: Expected) -> Header | None:
     return best
 
 
-def match_columns(header: Header, expected: Expected, sample: Sequence[list[str]]) -> Columns:
-    """Tell the columns apart, with the first rows to show what an unknown one holds.
+def match_columns(header: Header, expected: Expected, rows: Iterable[list[str]]) -> Columns:
+    """Tell the columns apart, with the rows to show what an unknown one holds.
 
-    An unknown column of numbers is an error, because skipping it could change the result.
+    An unknown column of numbers is an error, because skipping it could change the result. So is
+    one that seems to be a column of ours under another name.
     """
     columns, known, strangers = Columns(), expected.known, {}
     for place, cell in enumerate(header.cells):
@@ -107,11 +115,16 @@ def match_columns(header: Header, expected: Expected, sample: Sequence[list[str]
         elif cell.strip():
             strangers[place] = fold(cell)
     absent = [folded for folded, name in known.items() if name not in columns.read.values()]
+    samples = _samples(rows, strangers)
     for place, label in strangers.items():
-        cells = [row[place] for row in sample if place < len(row) and row[place]]
+        cells = samples[place]
         numbers = cells and all(map(looks_numeric, cells))
         numbering = _ROW_NUMBERS.fullmatch(label)
-        if difflib.get_close_matches(label, absent, cutoff=0.7) or (numbers and not numbering):
+        meant = _resembled(label, absent)
+        if meant and (known[meant] in expected.required or any(map(_FIGURE_OR_DAY.search, cells))):
+            hint = f"did you mean {known[meant]!r}?"
+            raise LineError(header.line, f"unknown column {excerpt(label)}; {hint}")
+        if numbers and not numbering:
             raise LineError(header.line, unknown("column", label, known.values()))
         columns.skipped.append(place)
         columns.notes += [] if numbering else [place]
@@ -119,6 +132,33 @@ def match_columns(header: Header, expected: Expected, sample: Sequence[list[str]
     if missing := [name for name in expected.required if name not in columns.read.values()]:
         raise LineError(header.line, f"add the missing column {missing[0]!r}")
     return columns
+
+
+def _samples(rows: Iterable[list[str]], places: Iterable[int]) -> dict[int, list[str]]:
+    """The first cells of some columns. One that is empty at the top is followed further down."""
+    samples: dict[int, list[str]] = {place: [] for place in places}
+    empty = set(samples)
+    for count, row in enumerate(rows):
+        if count >= _SAMPLE and not empty:
+            break
+        for place, cell in enumerate(row):
+            if cell and place in samples and len(samples[place]) < _SAMPLE:
+                samples[place].append(cell)
+                empty.discard(place)
+    return samples
+
+
+def _resembled(label: str, names: Sequence[str]) -> str | None:
+    """The name that a label is spelled like, or has among its words, as start_time has start."""
+    near = difflib.get_close_matches(label, names, n=1, cutoff=0.7)
+    if near:
+        return near[0]
+    for word in re.split(r"[\W_]+", label):
+        stem = re.sub(r"(s|ing)?(date)?(time)?$", "", word)
+        for name in (word, stem, _OTHER_WORDS.get(stem, stem)):
+            if name in names:
+                return name
+    return None
 
 
 def _split(cell: str, known: Mapping[str, str]) -> tuple[str | None, str]:

@@ -22,7 +22,6 @@ from dpos.files.totals import Summaries, names_a_summary
 
 _BLOCK = MIB // 2
 _LONGEST_LINE = MIB
-_SAMPLE = 100
 _ROWS_AT_ONCE = 20_000
 
 
@@ -54,10 +53,9 @@ class Table:
                 names = ", ".join(expected.known.values())
                 raise InputError(f"{path}: found no header row; its columns are: {names}")
             self._header = header
-            sample = islice(
-                (cells for span in self._spans() for _, cells in self._split(span)), _SAMPLE
-            )
-            self._columns = match_columns(header, expected, list(sample))
+            self._check_length(expected)
+            rows = (cells for _, cells in self._split_all())
+            self._columns = match_columns(header, expected, rows)
             self._mark, doubt = decimal_mark(self._marked_cells(), header.delimiter)
         for problem in self._columns.doubts:
             self.warn(header.line, problem)
@@ -118,6 +116,17 @@ class Table:
             numbers = [[float(self.number(row, name)) for name in self.numeric] for row in rows]
             named = {row.line: row.summary for row in rows if row.summary}
             yield np.array([row.line for row in rows]), np.array(numbers), named
+
+    def _check_length(self, expected: Expected) -> None:
+        """Refuse too many rows before any time is spent on their cells."""
+        most = expected.most_rows
+        if most is not None and self._text.count("\n") > most:
+            for line, _ in islice(self._split_all(), most, None):
+                raise self.error(line, f"a table may list at most {most:,} {expected.rows_are}")
+
+    def _split_all(self) -> Iterator[tuple[int, list[str]]]:
+        for span in self._spans():
+            yield from self._split(span)
 
     def _spans(self) -> Iterator[_Span]:
         """The text below the header, in parts that end where a row does."""

@@ -5,6 +5,7 @@ import warnings
 from pathlib import Path
 
 from dpos.errors import InputError, excerpt
+from dpos.files.not_text import why_not_text
 
 MIB = 2**20
 _MARKS = (
@@ -35,8 +36,9 @@ def read_bytes(path: Path, limit: int = MIB) -> bytes:
 def read_text(path: Path, limit: int) -> str:
     """The file's text, with \\n at the end of each line."""
     data = read_bytes(path, limit)
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError(f"{path}: it is a workbook or an archive; save it as text (CSV or TOML)")
+    problem = why_not_text(data)
+    if problem:
+        raise InputError(f"{path}: {problem}")
     text = _decode(path, data).lstrip("\ufeff").rstrip("\x1a")
     if "\0" in text:
         raise InputError(f"{path}: it is not text; save it as UTF-8")

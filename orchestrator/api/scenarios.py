@@ -1,5 +1,6 @@
 """Getting a scenario: from files, from arrays, or drawn at random."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from decimal import Decimal
@@ -17,6 +18,7 @@ from dpos.market import MAX_RESOURCES
 from dpos.names import checked_name, composed
 from orchestrator import generate as drawing
 from orchestrator.api.checks import PathLike, whole
+from orchestrator.doubts import never_fitting, short_durations
 from orchestrator.scenario import MAX_TENANTS, Arrival, Scenario, in_time
 from orchestrator.scenario_files import read_scenario
 from orchestrator.timed_workload import workload_named
@@ -96,7 +98,14 @@ def build_scenario(
         except ValueError as error:
             raise InputError(f"tenant {n} ({label!r}): {error}") from None
         tenants[composed(tenant.name)] = tenant
-    return Scenario(market, tuple(tenants.values()))
+    scenario = Scenario(market, tuple(tenants.values()))
+    too_large = never_fitting(market, scenario.tenants)
+    if too_large:
+        warnings.warn(too_large[1], stacklevel=2)
+    too_short = short_durations(market, scenario.tenants)
+    if too_short:
+        warnings.warn(too_short, stacklevel=2)
+    return scenario
 
 
 def generate(
