@@ -103,12 +103,14 @@ def comparison_cells(rows: Rows) -> tuple[list[list[str]], list[str]]:
         for name, row in rows.items()
     ]
     notes = ["ratio: optimum / welfare. bytes: by the paper's count of 4 a value, not measured."]
-    if best := rows.get(OPTIMUM):
-        early = f" It stopped early, and is at most {figure(best['bound'])}."
+    best = rows.get(OPTIMUM)
+    if best and best["stopped_early"]:
         notes.append(
-            f"The optimum's LP bound is {figure(best['lp_bound'])}."
-            + (early if best["stopped_early"] else "")
+            f"The optimum stopped early, so the ratios may be higher. It is at most "
+            f"{figure(best['bound'])}, and its LP bound is at most {figure(best['lp_bound'])}."
         )
+    elif best:
+        notes.append(f"The optimum's LP bound is {figure(best['lp_bound'])}.")
     notes += [
         f"{name} was stopped at the time limit, and would have gone on."
         for name, row in rows.items()

@@ -94,7 +94,8 @@ def summary(result: dict[str, Any]) -> str:
         if optimum["stopped_early"]:
             welfare += f" (stopped early; at most {figure(optimum['bound'])})"
         if result["welfare"] > 0 and result["complete"]:
-            welfare += f"; ratio {optimum['value'] / result['welfare']:.3f}"
+            label = "ratio at least" if optimum["stopped_early"] else "ratio"
+            welfare += f"; {label} {optimum['value'] / result['welfare']:.3f}"
     lines = {
         "tenants": f"{len(result['tenants'])}: {', '.join(counts)}",
         "pricing": result["pricing"] or "set by the MVNO",

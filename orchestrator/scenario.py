@@ -12,7 +12,7 @@ from dpos.admission import terms_of
 from dpos.amounts import EXACT, Amounts, dot
 from dpos.market import Market
 from dpos.periods import Period, check_end, slots_of
-from orchestrator.trials import Trials
+from orchestrator.trials import SLACK, Trials
 
 MAX_TENANTS = 100_000
 _LATEST_SECONDS = 10**9
@@ -70,6 +70,10 @@ class Scenario:
         values = np.array([[tenant.value for tenant in self.tenants]], dtype=float)
         units = np.array([[tenant.demand for tenant in self.tenants]], dtype=float)
         shares = units / np.array(self.market.capacity, dtype=float)
+        # A demand that is only just above capacity must not be rounded into a fit.
+        capacity = np.array(self.market.capacity, dtype=object)
+        too_large = np.array([[tenant.demand for tenant in self.tenants]], dtype=object) > capacity
+        shares[too_large] = np.maximum(shares[too_large], 1 + 2 * SLACK)
         return Trials(terms_of(self.market), values, shares)
 
 

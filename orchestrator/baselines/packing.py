@@ -1,7 +1,6 @@
-"""What tenants would use of each limit (a resource, or a resource in one slot), kept sparse."""
+"""What tenants would use of each resource, over a run of slots. An untimed market has one slot."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,33 +13,41 @@ Places = NDArray[np.int64]
 
 @dataclass(frozen=True)
 class Uses:
-    """Tenant n takes `share[i]` of limit `limit[i]`, for i from `start[n]` to `start[n + 1]`."""
+    """Tenant n takes `shares[n, c]` of resource c, in the slots from `first[n]` up to `stop[n]`.
 
-    start: Places
-    limit: Places
-    share: Array
-    limits: int
+    A limit is one resource in one slot. Arrays of limits are flat, and go slot by slot.
+    """
+
+    first: Places
+    stop: Places
+    shares: Array
+    slots: int
 
     @classmethod
     def of(cls, demands: "Array | Uses") -> "Uses":
         """From an array with a row for each tenant."""
         if isinstance(demands, Uses):
             return demands
-        tenants, limits = demands.shape
-        places = np.tile(np.arange(limits), tenants)
-        return cls(np.arange(tenants + 1) * limits, places, demands.ravel(), limits)
+        first = np.zeros(len(demands), dtype=np.int64)
+        return cls(first, first + 1, demands, 1)
 
     def __len__(self) -> int:
-        return len(self.start) - 1
+        return len(self.first)
 
-    @cached_property
-    def _tenant(self) -> Places:
-        return np.repeat(np.arange(len(self)), np.diff(self.start))
+    @property
+    def resources(self) -> int:
+        return int(self.shares.shape[1])
+
+    @property
+    def limits(self) -> int:
+        return self.slots * self.resources
 
     def load(self, chosen: Mask) -> Array:
         """What these tenants take of each limit."""
-        taken = self.share * chosen[self._tenant]
-        return np.bincount(self.limit, taken, self.limits).astype(np.float64)
+        changes = np.zeros((self.slots + 1, self.resources))
+        np.add.at(changes, self.first[chosen], self.shares[chosen])
+        np.subtract.at(changes, self.stop[chosen], self.shares[chosen])
+        return changes[:-1].cumsum(axis=0).ravel()
 
     def fit(self, chosen: Mask) -> bool:
         """Whether these tenants fit together."""
@@ -48,26 +55,26 @@ class Uses:
 
     def fit_alone(self) -> Mask:
         """Whether each tenant would fit in an empty market."""
-        return np.isin(np.arange(len(self)), self._tenant[self.share > 1 + SLACK], invert=True)
+        return np.asarray(self.shares.max(axis=1) <= 1 + SLACK)
 
     def bills(self, prices: Array) -> Array:
         """What each tenant would pay, at a price for each limit."""
-        return self._by_tenant(self.share * prices[self.limit])
+        before = np.zeros((self.slots + 1, self.resources))
+        before[1:] = prices.reshape(self.slots, self.resources).cumsum(axis=0)
+        bills: Array = ((before[self.stop] - before[self.first]) * self.shares).sum(axis=1)
+        return bills
 
     def take(self, kept: Mask) -> "Uses":
         """The uses of some tenants."""
-        start = np.concatenate([[0], np.diff(self.start)[kept].cumsum()])
-        used = kept[self._tenant]
-        return Uses(start, self.limit[used], self.share[used], self.limits)
+        return Uses(self.first[kept], self.stop[kept], self.shares[kept], self.slots)
 
     def fill(self, order: Places) -> Mask:
         """Admit these tenants, in this order, wherever one still fits."""
-        chosen, room = np.zeros(len(self), dtype=bool), np.full(self.limits, 1 + SLACK / 2)
+        chosen = np.zeros(len(self), dtype=bool)
+        room = np.full((self.resources, self.slots), 1 + SLACK / 2)
         for n in order.tolist():
-            own = slice(self.start[n], self.start[n + 1])
-            if ((left := room[self.limit[own]] - self.share[own]) >= 0).all():
-                chosen[n], room[self.limit[own]] = True, left
+            own, wanted = room[:, self.first[n] : self.stop[n]], self.shares[n, :, None]
+            if (own >= wanted).all():
+                own -= wanted
+                chosen[n] = True
         return chosen
-
-    def _by_tenant(self, figures: Array) -> Array:
-        return np.bincount(self._tenant, figures, len(self)).astype(np.float64)

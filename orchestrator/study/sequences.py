@@ -69,7 +69,8 @@ def search(arena: Arena, victim: Algorithm, seed: int, population: int) -> list[
         trials = from_genes(arena, genes)
         with victim.blamed():
             welfare = (trials.gains * play(trials, policy).admitted).sum(axis=1)
-        # A phase's tenants are alike, so the LP can take each phase as one tenant.
+        # A phase's tenants are alike, so the LP can take each phase as one tenant. The LP leaves
+        # out what cannot fit, so this needs _PHASE_LENGTH * _LARGEST to be at most 1.
         merged = _merged(trials)
         bounds = [relax(*trial)[0] for trial in zip(*merged, strict=True)]
         worst = genes[np.argsort(welfare / bounds, kind="stable")[: max(1, population // 6)]]
