@@ -9,6 +9,7 @@ import pytest
 from orchestrator import api
 from orchestrator.algorithms import Algorithm
 from orchestrator.baselines import optimum
+from orchestrator.baselines.in_time import best_fixed_price
 from orchestrator.baselines.offline import offline
 from orchestrator.study.measure import measure_batch
 from orchestrator.study.measure_timed import measure_timed
@@ -110,9 +111,10 @@ def test_the_bound_takes_memory_by_the_booking_and_not_by_the_slot():
 
 
 @pytest.mark.slow
-def test_bookings_that_overlap_in_thousands_get_a_report_and_a_comparison(tmp_path):
+def test_bookings_that_overlap_in_thousands_have_their_baselines_and_an_optimum():
     case = long_bookings(11_000)
-    api.simulate(case, optimum=False).save(tmp_path)
-    assert "fixed,offline" in (tmp_path / "welfare.csv").read_text()
-    scores = api.compare(case, "fixed,random,optimum", time_limit=2).scores
-    assert scores["optimum"].welfare >= scores["fixed"].welfare >= 3 * 935_000
+    terms = case.as_trial().terms
+    # The cost is 1 a unit and slot, and nobody would pay 7.
+    assert 1 <= best_fixed_price(case)(terms).prices(0 * terms.cost)[0, 0] / 100 < 7
+    scores = api.compare(case, "random,optimum", time_limit=2).scores
+    assert scores["optimum"].welfare >= scores["random"].welfare >= 3 * 935_000
