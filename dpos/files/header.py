@@ -1,13 +1,12 @@
 """A table's header: where it is, and what each of its columns is."""
 
 import csv
-import difflib
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 
-from dpos.errors import excerpt, unknown
+from dpos.errors import excerpt, nearest, unknown
 from dpos.files.numbers import looks_numeric
 from dpos.names import fold
 
@@ -19,6 +18,7 @@ _WITH_UNIT = re.compile(r"([^(\[]*)[(\[](.*)[)\]]")
 _UNNAMED = re.compile(r"unnamed: \d+(\.\d+)?|\.\.\.\d+")
 _ROW_NUMBERS = re.compile(r"(\w+[ _])?(id|index)|row|row_nr|nr\.?|no\.?|#|x")
 _SAMPLE = 100
+_ZERO = re.compile(r"0+([.,]0+)?")
 _FIGURE_OR_DAY = re.compile(
     r"\b(\d|(now|today|tomorrow|(mon|tues|wednes|thurs|fri|satur|sun)day)\b)", re.IGNORECASE
 )
@@ -98,8 +98,8 @@ def find_header(text: str, expected: Expected) -> Header | None:
 def match_columns(header: Header, expected: Expected, rows: Iterable[list[str]]) -> Columns:
     """Tell the columns apart, with the rows to show what an unknown one holds.
 
-    An unknown column of numbers is an error, because skipping it could change the result. So is
-    one that seems to be a column of ours under another name.
+    An unknown column of numbers is an error, because skipping it could change the result, unless
+    all are 0. So is one that seems to be a column of ours under another name.
     """
     columns, known, strangers = Columns(), expected.known, {}
     for place, cell in enumerate(header.cells):
@@ -119,15 +119,16 @@ def match_columns(header: Header, expected: Expected, rows: Iterable[list[str]])
     for place, label in strangers.items():
         cells = samples[place]
         numbers = cells and all(map(looks_numeric, cells))
+        zeros = cells and all(map(_ZERO.fullmatch, cells))
         numbering = _ROW_NUMBERS.fullmatch(label)
         meant = _resembled(label, absent)
         if meant and (known[meant] in expected.required or any(map(_FIGURE_OR_DAY.search, cells))):
             hint = f"did you mean {known[meant]!r}?"
             raise LineError(header.line, f"unknown column {excerpt(label)}; {hint}")
-        if numbers and not numbering:
+        if numbers and not numbering and not zeros:
             raise LineError(header.line, unknown("column", label, known.values()))
         columns.skipped.append(place)
-        columns.notes += [] if numbering else [place]
+        columns.notes += [] if numbering or zeros else [place]
         columns.doubts.append(f"the column {excerpt(label)} is not used")
     if missing := [name for name in expected.required if name not in columns.read.values()]:
         raise LineError(header.line, f"add the missing column {missing[0]!r}")
@@ -135,24 +136,28 @@ def match_columns(header: Header, expected: Expected, rows: Iterable[list[str]])
 
 
 def _samples(rows: Iterable[list[str]], places: Iterable[int]) -> dict[int, list[str]]:
-    """The first cells of some columns. One that is empty at the top is followed further down."""
+    """The first cells of some columns. One that starts empty or at 0 is followed further down."""
     samples: dict[int, list[str]] = {place: [] for place in places}
-    empty = set(samples)
+    undecided = set(samples)
     for count, row in enumerate(rows):
-        if count >= _SAMPLE and not empty:
+        if count >= _SAMPLE and not undecided:
             break
         for place, cell in enumerate(row):
-            if cell and place in samples and len(samples[place]) < _SAMPLE:
+            if not cell or place not in samples:
+                continue
+            decides = place in undecided and not _ZERO.fullmatch(cell)
+            if decides:
+                undecided.remove(place)
+            if decides or len(samples[place]) < _SAMPLE:
                 samples[place].append(cell)
-                empty.discard(place)
     return samples
 
 
 def _resembled(label: str, names: Sequence[str]) -> str | None:
     """The name that a label is spelled like, or has among its words, as start_time has start."""
-    near = difflib.get_close_matches(label, names, n=1, cutoff=0.7)
+    near = nearest(label, names)
     if near:
-        return near[0]
+        return near
     for word in re.split(r"[\W_]+", label):
         stem = re.sub(r"(s|ing)?(date)?(time)?$", "", word)
         for name in (word, stem, _OTHER_WORDS.get(stem, stem)):

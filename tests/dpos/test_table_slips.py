@@ -86,6 +86,14 @@ def test_a_start_by_another_name_is_refused_however_far_down_it_is(load, column,
         load(f"{HEADER},{column}\n{rows}a,400,0,3600,40,{cell}")
 
 
+def test_a_resource_that_the_market_lacks_may_be_listed_only_at_zero(load):
+    table = f"{HEADER},gpu\n" + "".join(f"t{n},400,0,3600,40,0\n" for n in range(150))
+    with pytest.warns(UserWarning, match="'gpu' is not used") as caught:
+        assert (len(load(table).tenants), len(caught)) == (150, 1)
+    with pytest.raises(InputError, match="unknown column 'gpu'"):
+        load(table + "last,400,0,3600,40,0.5")
+
+
 def test_a_flows_table_tells_notes_from_a_count_too(tmp_path):
     (path := tmp_path / "flows.csv").write_text("rate,latency,qos,country\n1,2,3,Austria")
     with pytest.warns(UserWarning, match="'country' is not used"):
