@@ -228,7 +228,7 @@ def _bind(
     numeric = resolve(listen)[0]
     try:
         if credentials:
-            return Address(numeric.host, server.add_secure_port(str(numeric), credentials))
-        return Address(numeric.host, server.add_insecure_port(str(numeric)))
+            return Address(numeric.host, server.add_secure_port(numeric.in_url, credentials))
+        return Address(numeric.host, server.add_insecure_port(numeric.in_url))
     except RuntimeError:
         raise DposError(f"cannot listen on {listen}: the address is already in use") from None
