@@ -8,7 +8,7 @@ from grpc import aio
 
 from dpos.v1 import market_pb2 as pb
 from dpos.v1.market_pb2_grpc import MarketServiceServicer, add_MarketServiceServicer_to_server
-from mvno_server.server import OPTIONS, new_event_loop
+from mvno_server.serve.server import OPTIONS, new_event_loop
 
 QUOTE = pb.NegotiateResponse(quote=pb.Quote(resources=["r0", "r1", "r2"], prices=["2"] * 3))
 RESULT = pb.NegotiateResponse(result=pb.Result(verdict=pb.VERDICT_SUCC, slice_id="0" * 12))

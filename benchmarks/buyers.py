@@ -9,7 +9,7 @@ from grpc import aio
 
 from dpos.v1 import market_pb2 as pb
 from dpos.v1.market_pb2_grpc import MarketServiceStub
-from mvno_server.server import new_event_loop
+from mvno_server.serve.server import new_event_loop
 from tenant_client.grpc_network import OPTIONS
 
 _OPEN = pb.NegotiateRequest(open=pb.Open())

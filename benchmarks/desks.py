@@ -14,10 +14,10 @@ from dpos.amounts import bill
 from dpos.market import MAX_HORIZON_SLOTS, Market
 from dpos.periods import Period
 from dpos.plumbing.times import Clock
-from mvno_server.desk import Desk, open_market
-from mvno_server.errands import Buy, Errand, HandIn, Leave, Offer
+from mvno_server.commands import Buy, Errand, HandIn, Leave, Offer
 from mvno_server.ledger import open_ledger
-from mvno_server.orders import Order, holder_of
+from mvno_server.turns.requests import Order, holder_of
+from mvno_server.writer.writer import Desk, open_market
 
 
 @contextmanager

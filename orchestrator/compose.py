@@ -87,7 +87,7 @@ def prepare(
 @app.command()
 def certify() -> None:
     """Keep the authority. The holder named in DPOS_HANDOUT_n finds its own in /handouts/n."""
-    from mvno_server.certificates import LOCAL_HOSTS, Authority
+    from mvno_server.admin.certificates import LOCAL_HOSTS, Authority
 
     authority = Authority(Path("/authority"), create=True)
     authority.issue(Path("/mvno-tls"), "mvno", [*LOCAL_HOSTS, "mvno", "standby"])

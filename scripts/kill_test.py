@@ -17,8 +17,8 @@ from pathlib import Path
 
 from dpos.plumbing.address import Address, listen_on
 from dpos.plumbing.times import wall_clock
-from mvno_server import views
-from mvno_server.audit import audit
+from mvno_server.admin import views
+from mvno_server.admin.audit import audit
 from mvno_server.ledger import open_ledger
 from orchestrator.live.child import Child, start, stop
 from tenant_client import Mvno, Outcome, Rental, Template, Tenant, Wallet

@@ -28,7 +28,8 @@ def revoke(
     as_json: JsonFlag = False,
 ) -> None:
     """End a slice and free its capacity. Safe to repeat. Nothing is refunded."""
-    from mvno_server import directing, views
+    from mvno_server.admin import send_directive as directing
+    from mvno_server.admin import views
 
     held = directing.revoke(ledger, slice_id, reason.strip())
     if as_json:
@@ -49,10 +50,10 @@ def terms(
 ) -> None:
     """Put a changed market file in force. Sales already made stand."""
     from dpos.files.market_file import read_market
-    from mvno_server.directing import direct
-    from mvno_server.directives import PutInForce
-    from mvno_server.reader_time import book_at
-    from mvno_server.terms import differences, objection
+    from mvno_server.admin.reader_time import book_at
+    from mvno_server.admin.send_directive import direct
+    from mvno_server.state.terms import differences, objection
+    from mvno_server.writer.directives import PutInForce
 
     new, entry = read_market(market), None
     with open_ledger(ledger) as opened:

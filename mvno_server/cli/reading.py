@@ -31,7 +31,7 @@ class ExportFormat(StrEnum):
 @app.command(epilog=examples("dpos-mvno status --ledger market.db"))
 def status(ledger: LedgerOption, as_json: JsonFlag = False) -> None:
     """Show what is sold, the prices and the revenue."""
-    from mvno_server import views
+    from mvno_server.admin import views
 
     with _open_to_show(ledger) as opened:
         now = views.status(opened, wall_clock())
@@ -55,7 +55,7 @@ def status(ledger: LedgerOption, as_json: JsonFlag = False) -> None:
 @app.command(epilog=examples("dpos-mvno audit --ledger market.db"))
 def audit(ledger: LedgerOption, as_json: JsonFlag = False) -> None:
     """Replay the ledger, and check every price and sale. Exits with 1 if one is wrong."""
-    from mvno_server.audit import audit as replay
+    from mvno_server.admin.audit import audit as replay
 
     with _open_to_show(ledger) as opened:
         counts = replay(opened)
@@ -74,7 +74,7 @@ def export(
     ] = ExportFormat.JSONL,
 ) -> None:
     """Print every slice with its template."""
-    from mvno_server import views
+    from mvno_server.admin import views
 
     write = views.export_csv if form is ExportFormat.CSV else views.export_jsonl
     with _open_to_show(ledger) as opened:

@@ -51,7 +51,7 @@ def serve(
 ) -> None:
     """Post prices and admit tenants, until SIGTERM or Ctrl-C."""
     from dpos.files.market_file import read_market
-    from mvno_server import server
+    from mvno_server.serve import server
 
     if not 0 < turn_timeout <= 3600:
         raise InputError(f"--turn-timeout must be above 0 and at most 3600, not {turn_timeout}")
@@ -80,7 +80,7 @@ def certs(
     tenant: Annotated[list[str] | None, typer.Option(help="A tenant to certify.")] = None,
 ) -> None:
     """Make or renew test certificates: an authority, the MVNO's, and one for each tenant."""
-    from mvno_server.certificates import LOCAL_HOSTS, Authority
+    from mvno_server.admin.certificates import LOCAL_HOSTS, Authority
 
     authority = Authority(folder, create=True)
     for place in authority.renew():

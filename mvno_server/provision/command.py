@@ -17,10 +17,10 @@ from typing import Any, NamedTuple
 
 from dpos.errors import DposError, InputError, excerpt
 from dpos.plumbing.command import to_json
+from mvno_server.admin.views import exported
 from mvno_server.provision.config import Command
 from mvno_server.provision.driver import Standing, Wanted
 from mvno_server.provision.launcher import Launcher
-from mvno_server.views import exported
 
 _AT_ONCE = 16
 _LONGEST_LIST = 2**26

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from ipaddress import IPv4Network, IPv6Network
 from typing import Protocol
 
-from mvno_server.slices import Slice
+from mvno_server.state.slices import Slice
 
 Network = IPv4Network | IPv6Network
 

@@ -8,16 +8,16 @@ from pathlib import Path
 
 from dpos.errors import DposError
 from dpos.names import composed, fold
-from mvno_server.book import Book
-from mvno_server.entries import ClockStep, Entry
-from mvno_server.follower import Follower
+from mvno_server.admin.follower import Follower
 from mvno_server.ledger.base import Row
+from mvno_server.ledger.entries import ClockStep, Entry
 from mvno_server.provision.command import CommandDriver
 from mvno_server.provision.config import Config, read_config
 from mvno_server.provision.driver import Driver, Network, Standing, Wanted
 from mvno_server.provision.report import Report, ReportFile, failures_in, report_of
 from mvno_server.provision.tc import TcDriver
-from mvno_server.slices import Slice, State, slice_of
+from mvno_server.state.market_state import Book
+from mvno_server.state.slices import Slice, State, slice_of
 
 _PAUSE_SECONDS = 0.25
 _AT_ONCE = 500

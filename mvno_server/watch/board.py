@@ -11,14 +11,14 @@ from dpos.pages.chart import Chart, time_unit
 from dpos.pages.render import render
 from dpos.periods import bookable_slots
 from dpos.plumbing.times import timestamp
-from mvno_server.book import Book
-from mvno_server.codec import decode
-from mvno_server.entries import Decline, Entry, NoCapacity, Sale, TurnEntry
-from mvno_server.follower import Follower
+from mvno_server.admin.follower import Follower
+from mvno_server.admin.views import exported
 from mvno_server.ledger.base import Row
+from mvno_server.ledger.codec import decode
+from mvno_server.ledger.entries import Decline, Entry, NoCapacity, Sale, TurnEntry
 from mvno_server.provision.report import notes_on
-from mvno_server.slices import slice_of
-from mvno_server.views import exported
+from mvno_server.state.market_state import Book
+from mvno_server.state.slices import slice_of
 
 _TURNS, _LISTED = 300, 15
 _SLOTS_DRAWN = 1000

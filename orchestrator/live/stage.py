@@ -48,7 +48,7 @@ class Stage:
         self._scenario, self._setup, self._scratch = scenario, setup, scratch
         self._authority = self.server_tls = None
         if setup.tls and not setup.certificates:
-            from mvno_server.certificates import LOCAL_HOSTS, Authority
+            from mvno_server.admin.certificates import LOCAL_HOSTS, Authority
 
             self._authority = Authority(setup.authority or scratch, create=setup.authority is None)
             self.server_tls = scratch / "mvno"

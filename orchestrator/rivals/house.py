@@ -20,7 +20,7 @@ from dpos.market import Market
 from dpos.periods import Period
 from dpos.plumbing.tls import read_authority, read_pair
 from dpos.pricing.policy import Array, Mask
-from mvno_server.server import OPTIONS
+from mvno_server.serve.server import OPTIONS
 from orchestrator.baselines.auction import auction
 from orchestrator.result import optimum_of
 from orchestrator.rivals import SERVICE

@@ -4,11 +4,11 @@ from collections import Counter, defaultdict
 from decimal import Decimal
 from typing import NamedTuple
 
-from mvno_server.audit import audit
-from mvno_server.codec import decode
-from mvno_server.directives import reply_in
-from mvno_server.entries import Change, ClockStep, Ending, NewTerms, Revocation, Sale
-from mvno_server.orders import holder_of
+from mvno_server.admin.audit import audit
+from mvno_server.ledger.codec import decode
+from mvno_server.ledger.entries import Change, ClockStep, Ending, NewTerms, Revocation, Sale
+from mvno_server.turns.requests import holder_of
+from mvno_server.writer.directives import reply_in
 from tenant_client.rental import LIVE
 
 

@@ -4,7 +4,7 @@ from collections import Counter
 from typing import NamedTuple
 from unittest import mock
 
-from mvno_server.book import Book
+from mvno_server.state.market_state import Book
 from tests.faults.checks import check
 from tests.faults.database import Database, Session
 from tests.faults.machine import Machine
@@ -29,7 +29,7 @@ def play(world):
     dice = world.dice
     with (
         mock.patch("secrets.token_hex", lambda size: dice.randbytes(size).hex()),
-        mock.patch("mvno_server.batch.CHECKPOINT_EVERY", dice.choice([3, 20, 1000])),
+        mock.patch("mvno_server.writer.batch.CHECKPOINT_EVERY", dice.choice([3, 20, 1000])),
     ):
         database, terms = Database(world), random_terms(dice, dice.choice([None, None, 1, 4]))
         ledger = Session(database, faulty=False)

@@ -1,11 +1,11 @@
 """An MVNO's machine: the real turns, leadership and desk, with simulated time for their threads."""
 
 from dpos.v1 import market_pb2 as pb
-from mvno_server.leadership import Leadership
 from mvno_server.ledger.base import LedgerError
-from mvno_server.orders import RefusalError, Status
-from mvno_server.turns import Turns
-from mvno_server.window import Window
+from mvno_server.turns.requests import RefusalError, Status
+from mvno_server.turns.state_machine import Turns
+from mvno_server.turns.window import Window
+from mvno_server.writer.leadership import Leadership
 from tenant_client.network import CallError
 from tests.faults.database import Session
 from tests.faults.world import Crash, WallClock

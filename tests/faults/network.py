@@ -1,7 +1,7 @@
 """A tenant's network, on which messages are lost, late and repeated."""
 
 from dpos.v1 import market_pb2 as pb
-from mvno_server.window import Caller
+from mvno_server.turns.window import Caller
 from tenant_client.network import QUIET_SECONDS, CallError, Endpoint, Status
 from tests.faults.world import Crash, Inbox
 

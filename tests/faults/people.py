@@ -5,11 +5,11 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from decimal import Decimal
 
-from mvno_server.book import Book
-from mvno_server.directing import obey_as_guest
-from mvno_server.directives import PutInForce, Revoke, body_of
+from mvno_server.admin.reader_time import book_at
+from mvno_server.admin.send_directive import obey_as_guest
 from mvno_server.ledger.base import LedgerError
-from mvno_server.reader_time import book_at
+from mvno_server.state.market_state import Book
+from mvno_server.writer.directives import PutInForce, Revoke, body_of
 from tenant_client import DposError, Mvno, Template, Tenant, Wallet
 from tenant_client.holdings import reconcile
 from tenant_client.wallet import opened

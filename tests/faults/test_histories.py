@@ -3,9 +3,9 @@ from contextlib import suppress
 import pytest
 
 from dpos.admission import Inventory
-from mvno_server.codec import KINDS
-from mvno_server.fence import Fence
 from mvno_server.ledger.base import Ledger, LedgerError
+from mvno_server.ledger.codec import KINDS
+from mvno_server.turns.resumed_keys import Fence
 from tenant_client.negotiation import Negotiation
 from tests.faults.history import HistoryError, play, survive
 from tests.faults.world import World
@@ -50,11 +50,11 @@ def only_one_resource_is_checked(patch):
 
 
 def a_sold_unit_may_change(patch):
-    patch.setattr("mvno_server.terms._new_unit", lambda *_: None)
+    patch.setattr("mvno_server.state.terms._new_unit", lambda *_: None)
 
 
 def a_reader_trusts_its_own_clock(patch):
-    patch.setattr("mvno_server.reader_time._known_at_first", lambda _, now: now)
+    patch.setattr("mvno_server.admin.reader_time._known_at_first", lambda _, now: now)
 
 
 @pytest.mark.parametrize(

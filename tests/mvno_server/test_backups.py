@@ -10,8 +10,8 @@ from contextlib import closing
 
 import pytest
 
-from mvno_server.audit import audit
-from mvno_server.directing import revoke
+from mvno_server.admin.audit import audit
+from mvno_server.admin.send_directive import revoke
 from mvno_server.ledger import open_ledger
 from tenant_client import Mvno, Wallet
 from tests.support.commands import BIN, ROOT

@@ -9,8 +9,8 @@ import pytest
 
 from dpos.meter.session import Meter
 from dpos.plumbing.address import parse_address
-from mvno_server import certificates
-from mvno_server.certificates import LOCAL_HOSTS, Authority
+from mvno_server.admin import certificates
+from mvno_server.admin.certificates import LOCAL_HOSTS, Authority
 from tenant_client import Mvno, Wallet
 from tests.support.commands import EXAMPLES, fails, files_of, run, wait_until
 from tests.support.markets import tenant

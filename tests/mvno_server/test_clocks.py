@@ -9,12 +9,12 @@ import pytest
 from dpos.errors import InputError
 from dpos.periods import Period
 from dpos.plumbing.times import Clock, wall_clock
-from mvno_server import views
-from mvno_server.audit import audit
-from mvno_server.directing import direct, revoke
-from mvno_server.directives import PutInForce
-from mvno_server.follower import Follower
+from mvno_server.admin import views
+from mvno_server.admin.audit import audit
+from mvno_server.admin.follower import Follower
+from mvno_server.admin.send_directive import direct, revoke
 from mvno_server.ledger import open_ledger
+from mvno_server.writer.directives import PutInForce
 from tests.support.desk import HandClock, clerk_of
 from tests.support.markets import market
 
@@ -122,7 +122,7 @@ def test_revoke_from_a_slow_clock_does_not_call_an_ended_booking_live(serve, mon
     with clerk_of(tmp_path / "ledger.db", terms, HandClock(then)) as clerk:
         slice_id = clerk.buy(1, period=Period(then, then + 60_000)).sale.slice_id
     server = serve(terms=terms, ledger=tmp_path / "ledger.db")
-    monkeypatch.setattr("mvno_server.directing.wall_clock", lambda: then)
+    monkeypatch.setattr("mvno_server.admin.send_directive.wall_clock", lambda: then)
     assert revoke(server.ledger, slice_id, "late").state == "expired"
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from mvno_server.audit import audit
+from mvno_server.admin.audit import audit
 from mvno_server.ledger import open_ledger
 from tenant_client import DposError, Mvno, Wallet
 from tests.support.commands import (

@@ -7,12 +7,12 @@ import pytest
 
 from dpos.plumbing.times import Clock
 from dpos.v1 import market_pb2 as pb
-from mvno_server import engine as engines
-from mvno_server.leadership import Leadership
 from mvno_server.ledger import open_ledger
-from mvno_server.metrics import Metrics
-from mvno_server.turns import Turns
-from mvno_server.window import Caller, Window
+from mvno_server.serve import engine as engines
+from mvno_server.serve.metrics import Metrics
+from mvno_server.turns.state_machine import Turns
+from mvno_server.turns.window import Caller, Window
+from mvno_server.writer.leadership import Leadership
 from tests.support.markets import market
 
 

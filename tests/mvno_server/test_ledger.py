@@ -11,14 +11,14 @@ import psycopg
 import pytest
 
 from dpos.errors import DposError, InputError
-from mvno_server import views
-from mvno_server.audit import audit
-from mvno_server.book import Book
-from mvno_server.errands import GiveBack, HandIn, LookUp
+from mvno_server.admin import views
+from mvno_server.admin.audit import audit
+from mvno_server.commands import GiveBack, HandIn, LookUp
 from mvno_server.ledger import open_ledger
 from mvno_server.ledger.base import DamagedLedgerError, LedgerLostError
-from mvno_server.orders import holder_of
-from mvno_server.terms import check_market
+from mvno_server.state.market_state import Book
+from mvno_server.state.terms import check_market
+from mvno_server.turns.requests import holder_of
 from tests.support.commands import fails
 from tests.support.desk import Clerk, HandClock, clerk_of
 from tests.support.markets import market
@@ -58,7 +58,7 @@ def rewrite(location, seq, **changes):
 @pytest.mark.parametrize("pricing", ["dpos", "guarded", "adaptive"])
 @pytest.mark.parametrize("checkpoint_every", [2, 1000])
 def test_a_ledger_resumes_exactly(ledger, pricing, checkpoint_every, monkeypatch):
-    monkeypatch.setattr("mvno_server.batch.CHECKPOINT_EVERY", checkpoint_every)
+    monkeypatch.setattr("mvno_server.writer.batch.CHECKPOINT_EVERY", checkpoint_every)
     before = fill(ledger, market(pricing=pricing, expected_tenants=10))
     with open_ledger(ledger) as opened:
         assert Book.resume(opened).inventory.snapshot() == before

@@ -9,7 +9,7 @@ BIND = """
 import asyncio
 from grpc import aio
 from dpos.plumbing.address import parse_address
-from mvno_server.server import _bind
+from mvno_server.serve.server import _bind
 
 async def bind():
     print(_bind(aio.server(), parse_address("[fe80::5%be0]:50051"), None))

@@ -55,7 +55,7 @@ def test_a_user_that_may_only_read_can_follow_the_primary(serve, database):
 
 
 def test_a_silent_first_host_is_waited_for_once(serve, postgres, database, monkeypatch):
-    monkeypatch.setattr("mvno_server.follower._REOPEN_SECONDS", 0)
+    monkeypatch.setattr("mvno_server.admin.follower._REOPEN_SECONDS", 0)
     serve(ledger=database)
     with Proxy(postgres, lose) as silent:
         began = time.monotonic()

@@ -11,17 +11,18 @@ import pytest
 from dpos.errors import InputError
 from dpos.periods import Period
 from dpos.v1 import market_pb2 as pb
-from mvno_server import replies, views
-from mvno_server.audit import audit
-from mvno_server.batch import Batch
-from mvno_server.calls import Call, Stage
-from mvno_server.directing import direct
-from mvno_server.directives import PutInForce, body_of
-from mvno_server.entries import NewTerms
-from mvno_server.errands import GiveBack
-from mvno_server.offers import check_opening, offer_for
-from mvno_server.orders import RefusalError
-from mvno_server.window import Caller
+from mvno_server.admin import views
+from mvno_server.admin.audit import audit
+from mvno_server.admin.send_directive import direct
+from mvno_server.commands import GiveBack
+from mvno_server.ledger.entries import NewTerms
+from mvno_server.turns import replies
+from mvno_server.turns.calls import Call, Stage
+from mvno_server.turns.quotes import check_opening, offer_for
+from mvno_server.turns.requests import RefusalError
+from mvno_server.turns.window import Caller
+from mvno_server.writer.batch import Batch
+from mvno_server.writer.directives import PutInForce, body_of
 from tests.support.desk import HandClock, clerk_of
 from tests.support.markets import market
 

@@ -7,9 +7,9 @@ from decimal import Decimal
 import pytest
 
 from dpos.periods import Period
-from mvno_server import views
-from mvno_server.audit import audit
-from mvno_server.errands import GiveBack, LookUp, Short
+from mvno_server.admin import views
+from mvno_server.admin.audit import audit
+from mvno_server.commands import GiveBack, LookUp, Short
 from tenant_client import Flow, Identity, InputError, Mvno, Tenant, Usage, Wallet
 from tests.support.commands import fails, run, run_json, wait_until
 from tests.support.desk import HandClock, clerk_of

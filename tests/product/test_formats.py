@@ -11,7 +11,7 @@ from unittest import mock
 import pytest
 
 from dpos.files.market_file import read_market
-from mvno_server.audit import audit
+from mvno_server.admin.audit import audit
 from mvno_server.ledger import open_ledger, schema
 from tests.support.commands import ROOT, fails, run_json, wait_until
 

@@ -5,10 +5,10 @@ from contextlib import contextmanager
 from decimal import Decimal
 
 from dpos.amounts import bill
-from mvno_server.desk import Desk, open_market
-from mvno_server.errands import Buy, Leave
+from mvno_server.commands import Buy, Leave
 from mvno_server.ledger import open_ledger
-from mvno_server.orders import Order, holder_of
+from mvno_server.turns.requests import Order, holder_of
+from mvno_server.writer.writer import Desk, open_market
 
 
 class HandClock:

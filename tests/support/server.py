@@ -10,8 +10,8 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from dpos.files.market_file import market_to_data
 from dpos.plumbing.times import wall_clock
-from mvno_server import views
-from mvno_server.audit import audit
+from mvno_server.admin import views
+from mvno_server.admin.audit import audit
 from mvno_server.ledger import open_ledger
 from tests.support.commands import command
 

@@ -1,0 +1,182 @@
+"""The rules that each entry must have kept, checked against the state before it."""
+
+import math
+from collections import Counter
+from typing import Any
+
+from dpos.admission import Inventory
+from dpos.amounts import EXACT, bill, to_text
+from dpos.changes import change_bill
+from dpos.periods import Period, from_slot, slot_at, slots_of
+from mvno_server.ledger.base import Row
+from mvno_server.ledger.entries import (
+    Change,
+    Checkpoint,
+    ClockStep,
+    Ending,
+    Entry,
+    Expiry,
+    NewTerms,
+    NoCapacity,
+    Quoted,
+    Sale,
+    TemplateGiven,
+    TurnEntry,
+)
+from mvno_server.state.market_state import Book
+from mvno_server.state.slices import Slice, State, sold
+from mvno_server.state.terms import misfit
+from mvno_server.writer.timekeeper import LEAST_STEP
+
+# Another machine's exp() may differ in its last bit, and so round a price's ninth digit otherwise.
+_LAST_DIGIT = 1.1e-8
+
+
+class DisagreementError(Exception):
+    """An entry breaks a rule."""
+
+
+class Replay:
+    """`origins` counts the quotes that came from each earlier entry's state."""
+
+    def __init__(self, book: Book, origins: Counter[int]) -> None:
+        self._book, self._origins = book, origins
+        self._states: dict[int, Inventory] = {}
+        self._unended: dict[str, Slice] = {}
+        self._keys: set[str] = set()
+        self._identities: set[str] = set()
+
+    def take(self, row: Row, entry: Entry) -> None:
+        book = self._book
+        if book.last.seq in self._origins:
+            self._states[book.last.seq] = book.inventory.copy()
+        at = entry.at - entry.by + LEAST_STEP if isinstance(entry, ClockStep) else entry.at
+        _require(at >= book.time, "it is older than the entry before it")
+        if isinstance(entry, Quoted):
+            self._check_prices(entry)
+        if not isinstance(entry, ClockStep):
+            book.advance(entry.at)
+        match entry:
+            case TurnEntry():
+                self._check_turn(row, entry)
+            case Change():
+                self._check_change(row, entry)
+            case NewTerms():
+                reason = misfit(book.inventory, entry.market)
+                _require(not reason, str(reason))
+            case TemplateGiven():
+                _require(entry.holder in self._unended, "it is the template of no active slice")
+            case Ending():
+                self._check_ending(entry)
+            case Checkpoint():
+                replayed = vars(book.checkpoint())
+                _require(_same(replayed, vars(entry)), "it differs from the replayed state")
+                # Go on from the recorded state, as a restart does, so that last bits cannot add up.
+                book.restore(entry)
+            case _:
+                _require(isinstance(entry, ClockStep), "no such entry belongs here")
+        book.apply(row, entry)
+
+    def _check_turn(self, row: Row, entry: TurnEntry) -> None:
+        inventory = self._book.inventory
+        _require((entry.identity in self._identities) == entry.seen_before, "it miscounts visits")
+        if entry.identity:
+            self._identities.add(entry.identity)
+        if isinstance(entry, NoCapacity | Sale):
+            _require(min(entry.demand) >= 0, "a demand is negative")
+        if isinstance(entry, NoCapacity):
+            _require(not inventory.fits(entry.demand, entry.slots), "it refuses a demand that fits")
+        if isinstance(entry, Sale):
+            _require(inventory.fits(entry.demand, entry.slots), "it sells more than the capacity")
+            due = bill(entry.prices, entry.demand)
+            _require(entry.payment == due, f"it takes {entry.payment}, not {to_text(due)}")
+            self._check_term(entry)
+            _require(entry.holder not in self._keys, "its key has bought before")
+            self._keys.add(entry.holder)
+            self._unended[entry.holder] = sold(row.seq, entry, self._book)
+
+    def _check_change(self, row: Row, entry: Change) -> None:
+        book, (old, new) = self._book, entry.claims
+        _require(entry.holder in self._unended, "it changes no active slice")
+        held = self._unended[entry.holder]
+        _require(held.as_of(book, entry.at).is_live, "its slice had expired")
+        _require(entry.number == held.changes + 1, "it is out of turn")
+        _require(old == held.claim(book.market), "it frees other amounts than were sold")
+        _require(min(new.demand) >= 0, "a demand is negative")
+        _require(not book.inventory.short_of_change(old, new), "it sells more than the capacity")
+        due = change_bill(entry.prices, old.demand, new.demand)
+        _require(entry.payment == due, f"it takes {entry.payment}, not {to_text(due)}")
+        _require(entry.paid == EXACT.add(held.paid, due), "it miscounts what was paid")
+        self._unended[entry.holder] = held = held.after(row.seq, entry, book)
+        first = max(self._quoted_slot(entry), old.slots.start)
+        touched = from_slot(first, slots_of(book.market, held.period))
+        _require(new.slots == touched, "its slots are not those of its period")
+
+    def _check_term(self, sale: Sale) -> None:
+        market = self._book.market
+        if market.slot_ms:
+            period = Period(sale.starts_at or 0, sale.expires_at or 0)
+            touched = from_slot(self._quoted_slot(sale), slots_of(market, period))
+            _require(sale.slots == touched, "its slots are not those of its period")
+            _require(sale.at < period.end, "its period was over")
+        else:
+            term = (sale.at + market.lease_ms, self._book.steps.shift)
+            kept = sale.expires_at, sale.shift
+            _require(
+                kept == (term if market.lease_ms else (None, 0)), "its lease is not the market's"
+            )
+
+    def _quoted_slot(self, entry: Quoted) -> int:
+        now = slot_at(self._book.market, entry.at)
+        return now if entry.quoted_slot is None else entry.quoted_slot
+
+    def _check_prices(self, entry: Quoted) -> None:
+        state = self._book.inventory
+        if (origin := entry.quoted_after) is not None:
+            _require(origin in self._states, "its quote comes from no earlier state")
+            _require(origin >= self._book.eras[-1].seq, "its quote is under earlier terms")
+            state = self._states[origin]
+            self._origins[origin] -= 1
+            if not self._origins[origin]:
+                del self._origins[origin], self._states[origin]
+        slot = self._quoted_slot(entry)
+        _require(state.slot <= slot <= entry.slots.start, "its quote is for the past")
+        if slot > state.slot:
+            state = state.copy()
+            state.advance(slot)
+        if isinstance(entry, Change):
+            replayed = state.quote_change(entry.old_slots, entry.slots)
+        else:
+            replayed = state.quote(entry.slots)
+        if entry.prices != replayed:
+            pairs = zip(entry.prices, replayed, strict=True)
+            kept, ours = (list(map(to_text, prices)) for prices in (entry.prices, replayed))
+            _require(
+                all(math.isclose(*pair, rel_tol=_LAST_DIGIT) for pair in pairs),
+                f"it quotes {kept}, but the policy gives {ours}",
+            )
+
+    def _check_ending(self, entry: Ending) -> None:
+        _require(entry.holder in self._unended, "it ends no active slice")
+        held = self._unended.pop(entry.holder)
+        freed = entry.demand, entry.slots
+        _require(freed == held.claim(self._book.market), "it frees other amounts than were sold")
+        if isinstance(entry, Expiry):
+            over = held.as_of(self._book, entry.at).state is State.EXPIRED
+            _require(over, "the lease had not ended")
+
+
+def _require(holds: bool, problem: str) -> None:
+    if not holds:
+        raise DisagreementError(problem)
+
+
+def _same(ours: Any, kept: Any) -> bool:
+    """Equal, but for the last bits of a policy's memory."""
+    if isinstance(ours, dict):
+        return ours.keys() == kept.keys() and all(_same(ours[key], kept[key]) for key in ours)
+    if isinstance(ours, list):
+        return len(ours) == len(kept) and all(map(_same, ours, kept))
+    if isinstance(ours, float):
+        return math.isclose(ours, kept, rel_tol=1e-9, abs_tol=1e-9)
+    return bool(ours == kept)

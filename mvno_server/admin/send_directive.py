@@ -1,0 +1,86 @@
+"""The operator's side of a directive: `revoke` and `terms`."""
+
+import time
+from contextlib import suppress
+
+from dpos.errors import DposError, InputError, excerpt
+from dpos.plumbing.times import wall_clock
+from mvno_server.admin.reader_time import book_at
+from mvno_server.ledger import open_ledger
+from mvno_server.ledger.base import Ledger, LedgerError
+from mvno_server.ledger.codec import decode
+from mvno_server.ledger.entries import Sale
+from mvno_server.ledger.schema import FORMAT
+from mvno_server.state.market_state import Book
+from mvno_server.state.slices import Slice, slice_of
+from mvno_server.writer.batch import Batch
+from mvno_server.writer.directives import Directive, Reply, Revoke, body_of, obey, reply_in
+
+_PATIENCE = 30
+_LONGEST_REASON = 200
+_NO_SERVER = (
+    ". No server is running, so slices count as they did at the ledger's last entry; "
+    "if some have run out since, start the server and try again"
+)
+
+
+def direct(location: str, directive: Directive) -> Reply:
+    """Return once it is on disk. If no server leads, this process does for a moment."""
+    name, deadline = f"{time.time_ns():020}", time.monotonic() + _PATIENCE
+    with open_ledger(location, guest=True) as ledger:
+        leads = ledger.lead()
+        if ledger.version() < FORMAT:
+            raise DposError(f"an earlier release is serving {ledger.name}; upgrade that server")
+        try:
+            ledger.leave_directive(name, body_of(directive))
+            while (answer := ledger.answer_to(name)) is None:
+                if time.monotonic() > deadline:
+                    raise LedgerError(f"the server has not answered in {_PATIENCE} s")
+                if leads := leads or ledger.lead():
+                    obey_as_guest(ledger)
+                else:
+                    time.sleep(0.05)
+        except LedgerError as error:
+            raise DposError(
+                f"the outcome is unknown: {error}. The order may still be carried out; "
+                "repeat the command to find out"
+            ) from None
+        with suppress(LedgerError):
+            ledger.forget_directive(name)
+    reply = reply_in(answer)
+    if reply.refusal:
+        raise InputError(f"nothing was changed: {reply.refusal}{_NO_SERVER if leads else ''}")
+    return reply
+
+
+def obey_as_guest(ledger: Ledger) -> None:
+    """Carry out the orders that wait, at the time of the ledger's last entry.
+
+    A later time from this machine's clock could end leases, or make the next server record a step.
+    """
+    batch = Batch(Book.resume(ledger))
+    replies = [(name, obey(batch, body)) for name, body in ledger.directives()]
+    if replies:
+        ledger.append(batch.rows, replies)
+
+
+def revoke(location: str, slice_id: str, reason: str) -> Slice:
+    """End a slice, unless it has ended, and get it as it then is."""
+    if not 0 < len(reason) <= _LONGEST_REASON or not reason.isprintable():
+        raise InputError(f"--reason must be one line of 1 to {_LONGEST_REASON} characters")
+    with open_ledger(location) as ledger:
+        holder = _holder_of(ledger, slice_id.strip().lower())
+    direct(location, Revoke(holder, reason))
+    with open_ledger(location) as ledger:
+        book = book_at(ledger, wall_clock())
+        held = slice_of(ledger.of_holders([holder])[holder], book, book.time)
+    # One that was not revoked had ended by the server's clock, whatever this machine's shows.
+    return held.as_of(book, max(book.time, held.expires_at or 0))
+
+
+def _holder_of(ledger: Ledger, slice_id: str) -> str:
+    Book(ledger)  # An empty ledger is refused here.
+    for row in ledger.sales_with(slice_id) if slice_id.isalnum() and len(slice_id) > 8 else ():
+        if isinstance(sale := decode(row), Sale) and sale.slice_id == slice_id:
+            return sale.holder
+    raise InputError(f"{ledger.name} has no slice {excerpt(slice_id)}; `export` lists them")

@@ -1,0 +1,130 @@
+"""What turns ask of the desk, and what it answers. These cross between threads, so none changes."""
+
+import math
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+from dpos.admission import Inventory
+from dpos.amounts import Amounts
+from dpos.market import Market
+from dpos.periods import ALWAYS, Period, from_slot, slots_of
+from mvno_server.ledger.entries import Entry
+from mvno_server.state.slices import Slice
+from mvno_server.turns.requests import Order, RefusalError
+
+
+class Offer(NamedTuple):
+    """A quote, and the entry whose state it came from."""
+
+    prices: Amounts
+    after: int
+    slot: int = 0
+    """The slot of that state."""
+    period: Period | None = None
+    slots: range = ALWAYS
+    changes: int | None = None
+    """For a change, how many its slice had had."""
+
+
+@dataclass(frozen=True, eq=False)
+class Posting:
+    """The state that quotes come from. All of it is on disk."""
+
+    market_id: str
+    after: int
+    inventory: Inventory
+    time: int
+    good_until: float = math.inf
+    """When a lease may end, and so move the prices."""
+
+    @property
+    def market(self) -> Market:
+        return self.inventory.market
+
+    def offer(self, period: Period | None) -> Offer:
+        inventory = self.inventory
+        slots = from_slot(inventory.slot, slots_of(self.market, period))
+        return Offer(inventory.quote(slots), self.after, inventory.slot, period, slots)
+
+    def offer_change(self, held: Slice, period: Period | None) -> Offer:
+        inventory = self.inventory
+        slots = from_slot(max(inventory.slot, held.slots.start), slots_of(self.market, period))
+        prices = inventory.quote_change(held.slots, slots)
+        return Offer(prices, self.after, inventory.slot, period, slots, held.changes)
+
+
+class LookUp(NamedTuple):
+    """Answered with the key's slice, or None."""
+
+    holder: str
+    identity: str | None
+
+
+class GiveBack(NamedTuple):
+    """Release a slice. Answered as a look-up is."""
+
+    holder: str
+    identity: str | None
+
+
+class HandIn(NamedTuple):
+    """Store a template, unless the slice has one. Answered as a look-up is."""
+
+    holder: str
+    identity: str | None
+    template: dict[str, Any]
+
+
+class Buy(NamedTuple):
+    """Answered with `Sold`, `Short`, or the slice that the key bought earlier."""
+
+    holder: str
+    identity: str | None
+    offer: Offer
+    order: Order
+
+
+class Amend(NamedTuple):
+    """Change a slice. Answered with `Short`, or with the slice as it then is."""
+
+    holder: str
+    identity: str | None
+    offer: Offer
+    demand: Amounts
+    payment: Decimal
+    template: dict[str, Any]
+
+
+class Leave(NamedTuple):
+    """Decline a quote. Answered with None."""
+
+    identity: str | None
+    offer: Offer
+
+
+class Sold(NamedTuple):
+    slice: Slice
+    offered: Decimal
+
+
+class Short(NamedTuple):
+    """The resources that have too little left, and those that never had enough."""
+
+    now: list[int]
+    ever: list[int]
+
+
+Errand = LookUp | GiveBack | HandIn | Buy | Amend | Leave
+Answer = Slice | Sold | Short | RefusalError | None
+
+
+class Report(NamedTuple):
+    """What became of a batch of errands."""
+
+    answers: list[Answer]
+    posting: Posting | None
+    """None while this server may not sell."""
+    reason: str = ""
+    """Why it may not."""
+    entries: tuple[Entry, ...] = ()

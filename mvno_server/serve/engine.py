@@ -1,0 +1,92 @@
+"""Runs the rules of `turns` on an event loop, and the desk on a thread, where it may wait."""
+
+import asyncio
+import threading
+from collections.abc import Sequence
+from contextlib import suppress
+from queue import SimpleQueue
+
+from mvno_server.commands import Errand, Report
+from mvno_server.serve.metrics import Metrics
+from mvno_server.turns.calls import Call, Step
+from mvno_server.turns.state_machine import Turns
+from mvno_server.writer.leadership import Leadership
+
+_QUIET_PASSES = 16
+_LONGEST_GATHERING = 0.02
+
+
+class Engine:
+    """Call `settle`, or wait for a `step`, after each event that was given to `turns`."""
+
+    def __init__(self, turns: Turns, leadership: Leadership, metrics: Metrics) -> None:
+        self.turns, self._leadership, self._metrics = turns, leadership, metrics
+        self._loop = asyncio.get_running_loop()
+        self._awaited: dict[Call, asyncio.Future[Step]] = {}
+        self._batches: SimpleQueue[Sequence[Errand] | None] = SimpleQueue()
+        self._sending = False
+        self._quiet_passes = 0
+        self.failure: asyncio.Future[BaseException] = self._loop.create_future()
+        """What the desk's thread died of."""
+        self._desk = threading.Thread(target=self._keep_working, name="desk", daemon=True)
+        self._desk.start()
+
+    def step(self, call: Call) -> "asyncio.Future[Step]":
+        """The call's next step."""
+        future = self._awaited[call] = self._loop.create_future()
+        self.settle()
+        return future
+
+    def leave(self, call: Call) -> None:
+        self._awaited.pop(call, None)
+        if not call.over:
+            self.turns.leave(call)
+            self.settle()
+
+    def report(self, report: Report) -> None:
+        self._metrics.note(report.entries)
+        self.turns.report(report)
+        self.settle()
+
+    def settle(self) -> None:
+        """Hand out the steps that are ready. Errands go after this pass of the loop."""
+        turns, self._quiet_passes = self.turns, 0
+        for call, step in turns.steps:
+            if (future := self._awaited.pop(call, None)) and not future.done():
+                future.set_result(step)
+        turns.steps.clear()
+        while turns.held_for:
+            self._metrics.turn_seconds.observe(turns.held_for.pop())
+        if not self._sending and turns.tray.ready:
+            self._sending = True
+            self._loop.call_soon(self._send, self._loop.time() + _LONGEST_GATHERING)
+
+    def close(self, seconds: float) -> bool:
+        """Let the desk finish its batch. False if it has not in time."""
+        self._batches.put(None)
+        self._desk.join(seconds)
+        return not self._desk.is_alive()
+
+    def _send(self, latest: float) -> None:
+        """While other turns keep the loop busy, their errands join in. It never idles for them.
+
+        Each batch costs a commit, and makes the two threads fight over the interpreter.
+        """
+        self._quiet_passes += 1
+        busy = len(self.turns.window.places) > 1 and self._quiet_passes <= _QUIET_PASSES
+        if busy and self._loop.time() < latest:
+            self._loop.call_soon(self._send, latest)
+            return
+        self._sending = False
+        if self.turns.tray.ready:
+            self._batches.put(self.turns.tray.send())
+
+    def _keep_working(self) -> None:
+        with suppress(RuntimeError):  # The loop has closed.
+            while (errands := self._batches.get()) is not None:
+                try:
+                    report = self._leadership.work(errands)
+                except Exception as error:
+                    self._loop.call_soon_threadsafe(self.failure.set_result, error)
+                    return
+                self._loop.call_soon_threadsafe(self.report, report)

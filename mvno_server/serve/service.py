@@ -1,0 +1,111 @@
+"""The gRPC service. It carries messages, and `turns` decides what they mean."""
+
+import asyncio
+from typing import Any, NoReturn
+
+import grpc
+from google.protobuf.message import DecodeError
+from grpc import aio
+
+from dpos.v1 import market_pb2 as pb
+from dpos.v1.market_pb2_grpc import MarketServiceServicer
+from mvno_server.serve.deadlines import Deadlines
+from mvno_server.serve.engine import Engine
+from mvno_server.serve.metrics import Metrics
+from mvno_server.turns.calls import Call, Step
+from mvno_server.turns.requests import RefusalError, Status
+from mvno_server.turns.window import Caller
+
+Context = aio.ServicerContext[Any, Any]
+
+
+class MarketService(MarketServiceServicer):
+    """dpos.v1.MarketService."""
+
+    def __init__(self, engine: Engine, metrics: Metrics, *, identifies: bool) -> None:
+        self._engine, self._turns, self._metrics = engine, engine.turns, metrics
+        self._identifies = identifies
+        self._deadlines = Deadlines()
+
+    async def GetPrices(self, request: Any, context: Context) -> pb.GetPricesResponse:
+        try:
+            return self._turns.prices(request)
+        except RefusalError as refusal:
+            await self._abort(context, refusal)
+
+    async def GetSlice(self, request: pb.GetSliceRequest, context: Context) -> pb.GetSliceResponse:
+        return pb.GetSliceResponse(slice=await self._ask(request.key, context, release=False))
+
+    async def ReleaseSlice(
+        self, request: pb.ReleaseSliceRequest, context: Context
+    ) -> pb.ReleaseSliceResponse:
+        return pb.ReleaseSliceResponse(slice=await self._ask(request.key, context, release=True))
+
+    async def Negotiate(self, request_iterator: Any, context: Context) -> None:
+        call = self._turns.begin(await self._caller(context))
+        try:
+            try:
+                step = await self._converse(context, call)
+            except TimeoutError as silence:
+                self._turns.hear(call, silence)
+                step = await self._engine.step(call)
+            await self._say(context, call, step)
+        finally:
+            self._engine.leave(call)
+
+    async def _converse(self, context: Context, call: Call) -> Step:
+        """Speak and listen, up to the call's last step."""
+        async with asyncio.timeout(None) as limit:
+            while (step := await self._engine.step(call)).listen_until is not None:
+                self._deadlines.set(limit, step.listen_until)
+                try:
+                    await self._say(context, call, step)
+                    heard = await _read(context)
+                finally:
+                    self._deadlines.clear(limit)
+                self._turns.hear(call, heard)
+        return step
+
+    async def _ask(self, key: bytes, context: Context, *, release: bool) -> Any:
+        call = self._turns.ask(await self._caller(context), key, release=release)
+        try:
+            step = await self._engine.step(call)
+        finally:
+            self._engine.leave(call)
+        if step.refusal:
+            await self._abort(context, step.refusal)
+        return step.say
+
+    async def _say(self, context: Context, call: Call, step: Step) -> None:
+        if step.refusal:
+            await self._abort(context, step.refusal)
+        if isinstance(step.say, pb.NegotiateResponse):
+            if step.say.result.HasField("earlier") and not call.held:
+                self._metrics.note_repeat(step.say.result.slice_id, call.caller.identity)
+            try:
+                await context.write(step.say)
+            except (aio.BaseError, grpc.RpcError):
+                await self._abort(context, RefusalError(Status.CANCELLED, "the tenant has gone"))
+
+    async def _caller(self, context: Context) -> Caller:
+        if not self._identifies:
+            return Caller(None, context.peer())
+        certificate = context.auth_context()
+        fields = ("x509_common_name", "x509_subject_alternative_name")
+        names = [name for field in fields for name in certificate.get(field, ()) if name]
+        if not names:
+            nobody = RefusalError(Status.UNAUTHENTICATED, "the certificate names nobody")
+            await self._abort(context, nobody)
+        return Caller(names[0].decode(errors="replace").replace("\0", "\ufffd"), context.peer())
+
+    async def _abort(self, context: Context, refusal: RefusalError) -> NoReturn:
+        self._metrics.note_refusal(refusal)
+        await context.abort(refusal.status, str(refusal))
+
+
+async def _read(context: Context) -> pb.NegotiateRequest | None:
+    try:
+        request = await context.read()
+    except DecodeError:
+        return pb.NegotiateRequest()
+    return request if isinstance(request, pb.NegotiateRequest) else None

@@ -1,0 +1,179 @@
+"""The market's state as a fold over the ledger's entries.
+
+`Book.apply` is the only way that state changes, in the live server and in replay alike, so a
+restart cannot disagree with the server that wrote the ledger.
+"""
+
+import copy
+import hashlib
+from bisect import bisect_right
+from itertools import takewhile
+from typing import NamedTuple
+
+from dpos.admission import Inventory
+from dpos.amounts import Amounts
+from dpos.changes import reordered
+from dpos.errors import InputError
+from dpos.market import Market
+from dpos.periods import from_slot, slot_at
+from mvno_server.ledger.base import DamagedLedgerError, Ledger, Row
+from mvno_server.ledger.codec import decode
+from mvno_server.ledger.entries import (
+    Change,
+    Checkpoint,
+    ClockStep,
+    Ending,
+    Entry,
+    Expiry,
+    NewTerms,
+    Opening,
+    Sale,
+    TurnEntry,
+)
+
+
+class Steps(NamedTuple):
+    """The steps of the clock so far. Times are milliseconds."""
+
+    times: int = 0
+    shift: int = 0
+    """Their sum."""
+    last_at: int = 0
+    last_by: int = 0
+
+
+class Era(NamedTuple):
+    """The entries under one market's terms."""
+
+    seq: int
+    """The entry that began it."""
+    names: tuple[str, ...]
+    lease_ms: int
+    """0 if its sales have no lease."""
+    expired_through: int = 0
+    """The last of its sales that expired. All of its earlier ones have ended."""
+
+
+def _era(seq: int, market: Market) -> Era:
+    return Era(seq, market.names, 0 if market.slot_ms else market.lease_ms)
+
+
+class Book:
+    """The state after the row `last`. Its size does not grow with the turns."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        """The state when the market opened."""
+        first = ledger.opening()
+        if first is None:
+            raise InputError(f"the ledger {ledger.name} is empty: {ledger.why_empty()}")
+        if not isinstance(opening := decode(first), Opening):
+            raise DamagedLedgerError(ledger.name, "it does not begin with a market")
+        self.market_id = hashlib.sha256(first.body.encode()).hexdigest()[:8]
+        self.ledger = ledger
+        self.inventory = Inventory(opening.market, slot=slot_at(opening.market, opening.at))
+        self.last, self.time = first, opening.at
+        self.steps = Steps()
+        self.checkpoint_seq, self.checkpoint_size = first.seq, 0
+        self.eras = [_era(first.seq, opening.market)]
+
+    @classmethod
+    def resume(cls, ledger: Ledger) -> "Book":
+        """The state now: the last checkpoint, and the entries since."""
+        book = cls(ledger)
+        if (row := ledger.last_checkpoint()) and isinstance(kept := decode(row), Checkpoint):
+            book.restore(kept)
+            book.apply(row, kept)
+        for row in ledger.rows(after=book.last):
+            book.apply(row, decode(row))
+        return book
+
+    @property
+    def market(self) -> Market:
+        return self.inventory.market
+
+    def copy(self) -> "Book":
+        twin = copy.copy(self)
+        twin.inventory, twin.eras = self.inventory.copy(), list(self.eras)
+        return twin
+
+    def names_at(self, seq: int) -> tuple[str, ...]:
+        """The resources that an entry lists."""
+        return self.eras[self._era_of(seq)].names
+
+    def apply(self, row: Row, entry: Entry) -> None:
+        """Take in the next entry."""
+        if isinstance(entry, ClockStep):
+            self.advance(entry.since or self.time)
+        self.advance(entry.at)
+        match entry:
+            case Sale():
+                sale = entry.demand, entry.payment, entry.slots
+                self.inventory.settle(entry.outcome, *sale, first_visit=not entry.seen_before)
+            case TurnEntry():
+                self.inventory.settle(entry.outcome, first_visit=not entry.seen_before)
+            case Ending():
+                self.inventory.free(entry.demand, entry.slots)
+                if isinstance(entry, Expiry):
+                    n = self._era_of(entry.sale)
+                    self.eras[n] = self.eras[n]._replace(expired_through=entry.sale)
+            case Change():
+                self.inventory.change(*entry.claims, entry.payment)
+            case NewTerms():
+                self.inventory = self.inventory.under(entry.market)
+                self.eras.append(_era(row.seq, entry.market))
+            case ClockStep():
+                shift = self.steps.shift + entry.by
+                self.steps = Steps(self.steps.times + 1, shift, entry.at, entry.by)
+                if (slot := slot_at(self.market, entry.at)) < self.inventory.slot:
+                    self._go_back_to(slot)
+            case Checkpoint():
+                self.checkpoint_seq, self.checkpoint_size = row.seq, len(row.body)
+        self.last = row
+
+    def advance(self, now: int) -> None:
+        """Let time pass. What that changes follows from the time, and so needs no entry."""
+        self.time = now
+        self.inventory.advance(slot_at(self.market, now))
+
+    def checkpoint(self) -> Checkpoint:
+        """This state, as an entry."""
+        later = [[era.seq, list(era.names), *era[2:]] for era in self.eras[1:]]
+        return Checkpoint(
+            at=self.time,
+            inventory=self.inventory.snapshot(),
+            expired_through=self.eras[0].expired_through,
+            market=self.market if later else None,
+            later_eras=later or None,
+            steps=self.steps._asdict() if self.steps.times else None,
+        )
+
+    def restore(self, kept: Checkpoint) -> None:
+        """Go on from a checkpoint."""
+        if kept.market:
+            self.inventory = Inventory(kept.market)
+        self.inventory.restore(kept.inventory, slot_at(self.market, kept.at))
+        self.eras = [self.eras[0]._replace(expired_through=kept.expired_through)]
+        self.eras += [Era(seq, tuple(names), *rest) for seq, names, *rest in kept.later_eras or ()]
+        self.steps = Steps(**kept.steps or {})
+
+    def _go_back_to(self, slot: int) -> None:
+        """The calendar keeps no past, so a clock that is set back needs the whole ledger."""
+        held: dict[str, tuple[Amounts, range]] = {}
+        for row in takewhile(lambda row: row.seq <= self.last.seq, self.ledger.rows()):
+            entry = decode(row) if row.holder else None
+            if isinstance(entry, Sale | Change) and entry.slots.stop > slot:
+                demand = reordered(entry.demand, self.names_at(row.seq), self.market.names)
+                held[entry.holder] = demand, self.held_by(entry)
+            elif isinstance(entry, Ending | Change):
+                held.pop(entry.holder, None)
+        calendar = self.inventory.empty_calendar(slot)
+        for demand, slots in held.values():
+            calendar.book(demand, slots)
+        self.inventory.take_calendar(calendar)
+
+    def held_by(self, entry: Sale | Change) -> range:
+        """Those of the quoted slots that had not passed by the purchase."""
+        return from_slot(slot_at(self.market, entry.at), entry.slots)
+
+    def _era_of(self, seq: int) -> int:
+        return bisect_right(self.eras, seq, key=lambda era: era.seq) - 1

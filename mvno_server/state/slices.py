@@ -1,0 +1,142 @@
+"""A slice, as its entries in the ledger tell it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from enum import StrEnum
+from typing import Any
+
+from dpos.amounts import Amounts
+from dpos.changes import Claim, reordered
+from dpos.market import Market
+from dpos.periods import Period, slot_at
+from mvno_server.ledger.base import Row
+from mvno_server.ledger.codec import decode
+from mvno_server.ledger.entries import (
+    Change,
+    Ending,
+    Entry,
+    Expiry,
+    Revocation,
+    Sale,
+    TemplateGiven,
+)
+from mvno_server.state.market_state import Book
+
+
+class State(StrEnum):
+    """Whether a slice still holds capacity, and if not, why."""
+
+    SCHEDULED = "scheduled"
+    ACTIVE = "active"
+    RELEASED = "released"
+    EXPIRED = "expired"
+    REVOKED = "revoked"
+
+
+@dataclass(frozen=True)
+class Slice:
+    """A sale and what became of it. Times are milliseconds since 1970."""
+
+    seq: int
+    sale: Sale
+    names: tuple[str, ...]
+    """The resources when it was bought, or last changed. The next two list those."""
+    prices: Amounts
+    demand: Amounts
+    slots: range
+    paid: Decimal
+    expires_at: int | None
+    changes: int = 0
+    template: dict[str, Any] | None = None
+    state: State = State.ACTIVE
+    ended_at: int | None = None
+    reason: str | None = None
+
+    @property
+    def is_live(self) -> bool:
+        """Whether it holds capacity."""
+        return self.state in (State.SCHEDULED, State.ACTIVE)
+
+    @property
+    def period(self) -> Period | None:
+        """None unless the market is timed."""
+        start, end = self.sale.starts_at, self.expires_at
+        return Period(start, end) if start and end else None
+
+    @property
+    def lacks_template(self) -> bool:
+        return self.is_live and self.template is None
+
+    def claim(self, market: Market) -> Claim:
+        """What it holds, in the order of a market's resources."""
+        return Claim(reordered(self.demand, self.names, market.names), self.slots)
+
+    def ending(self, market: Market, now: int) -> dict[str, Any]:
+        """What any entry that ends it holds."""
+        ids = {"holder": self.sale.holder, "sale": self.seq, "slice_id": self.sale.slice_id}
+        return {"at": now, **ids, **self.claim(market)._asdict()}
+
+    def after(self, seq: int, entry: Entry, book: Book) -> "Slice":
+        """The slice with one more of its entries."""
+        match entry:
+            case Change():
+                return replace(
+                    self,
+                    names=book.names_at(seq),
+                    prices=entry.prices[: len(entry.demand)],
+                    demand=entry.demand,
+                    slots=book.held_by(entry),
+                    paid=entry.paid,
+                    expires_at=entry.expires_at or self.expires_at,
+                    changes=entry.number,
+                    template=entry.template,
+                )
+            case TemplateGiven():
+                return replace(self, template=entry.template)
+            case Expiry():
+                end = entry.expired_at or self.sale.expires_at
+                return replace(self, state=State.EXPIRED, expires_at=end, ended_at=end)
+            case Ending():
+                reason = entry.reason if isinstance(entry, Revocation) else None
+                return replace(self, state=State(entry.state), ended_at=entry.at, reason=reason)
+        return self
+
+    def as_of(self, book: Book, now: int) -> "Slice":
+        """A lease ends on time, even if its entry comes later. A booking needs no such entry."""
+        if not self.is_live or self.sale.expires_at is None or self.expires_at is None:
+            return self
+        end, state = self.expires_at, State.ACTIVE
+        if (start := self.sale.starts_at) is None:
+            end = self.sale.expires_at + book.steps.shift - self.sale.shift
+        elif now < start or slot_at(book.market, now) < self.slots.start:
+            state = State.SCHEDULED
+        if end <= now:
+            return replace(self, expires_at=end, state=State.EXPIRED, ended_at=end)
+        return replace(self, expires_at=end, state=state)
+
+
+def sold(seq: int, sale: Sale, book: Book) -> Slice:
+    """A slice at its sale."""
+    return Slice(
+        seq,
+        sale,
+        book.names_at(seq),
+        sale.prices,
+        sale.demand,
+        book.held_by(sale),
+        sale.payment,
+        sale.expires_at,
+    )
+
+
+def slice_of(rows: Sequence[Row], book: Book, now: int) -> Slice:
+    """The slice with these rows, its sale first, as far as the book has come."""
+    sale = decode(rows[0])
+    assert isinstance(sale, Sale)
+    held = sold(rows[0].seq, sale, book)
+    # A change restates the slice, so only the last one is read.
+    last_of_each = {row.kind.partition(":")[0]: row for row in rows[1:] if row.seq <= book.last.seq}
+    for row in sorted(last_of_each.values()):
+        held = held.after(row.seq, decode(row), book)
+    return held.as_of(book, now)

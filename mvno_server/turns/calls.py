@@ -1,0 +1,67 @@
+"""The state of one call, and the steps that the rules in `turns` give it."""
+
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from typing import NamedTuple
+
+from google.protobuf.message import Message
+
+from dpos.v1 import market_pb2 as pb
+from mvno_server.commands import Offer
+from mvno_server.state.slices import Slice
+from mvno_server.turns.requests import RefusalError
+from mvno_server.turns.window import Caller
+
+
+class Stage(Enum):
+    """What a call waits for."""
+
+    OPENING = auto()
+    """The tenant's `open`."""
+    LOOKING_UP = auto()
+    """The desk's word on a key that may have bought."""
+    QUEUED = auto()
+    QUOTED = auto()
+    """The tenant's decision."""
+    DECIDED = auto()
+    """The desk's word on that decision."""
+    SOLD = auto()
+    """The tenant's template."""
+    FINISHING = auto()
+    """The desk's word on the template."""
+    ASKING = auto()
+    """The desk's word on a call that takes no turn."""
+
+
+@dataclass(eq=False, slots=True)
+class Call:
+    """A turn, or a question about a slice."""
+
+    caller: Caller
+    stage: Stage
+    deadline: float = 0.0
+    holder: str = ""
+    opening: pb.Open = field(default_factory=pb.Open)
+    held: Slice | None = None
+    """The slice that it is to change."""
+    offer: Offer | None = None
+    quote_number: int = 0
+    counted: bool = False
+    """Whether it counts against its caller's open turns."""
+    over: bool = False
+    """Whether it has had its last step, or has gone."""
+
+    @property
+    def expects(self) -> tuple[str, ...]:
+        """The messages that may come next."""
+        if self.stage is Stage.QUOTED:
+            return "amendment" if self.held else "purchase", "decline"
+        return ("open",) if self.stage is Stage.OPENING else ("template",)
+
+
+class Step(NamedTuple):
+    """What to do next for a call: say something, then listen until a time, or end."""
+
+    say: Message | None = None
+    listen_until: float | None = None
+    refusal: RefusalError | None = None

@@ -1,0 +1,81 @@
+"""What a turn is quoted, and the errand that its answer becomes. Refusals are raised."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from dpos.periods import BeyondHorizonError, Period, Wish, check_end, check_wish, period_of
+from dpos.plumbing.times import timestamp
+from dpos.v1 import market_pb2 as pb
+from mvno_server.commands import Amend, Buy, Offer, Posting
+from mvno_server.state.slices import Slice
+from mvno_server.turns.calls import Call
+from mvno_server.turns.requests import RefusalError, Status, checked_amendment, checked_order
+
+MOST_CHANGES = 10_000
+
+
+def check_opening(call: Call, posting: Posting, now: int) -> None:
+    """Before a turn joins the line: whether the market can give what it asks for."""
+    market, held, change = posting.market, call.held, call.opening.change
+    if held and not held.is_live:
+        raise RefusalError(Status.FAILED_PRECONDITION, f"the slice is {held.state}")
+    if held and not change.number == held.changes + 1 <= MOST_CHANGES:
+        raise RefusalError(
+            Status.FAILED_PRECONDITION,
+            f"change {change.number} cannot follow {held.changes}, of at most {MOST_CHANGES:,}",
+        )
+    with _period_refused():
+        if held is None:
+            check_wish(market, _wish(call), now)
+        elif held.period is None:
+            check_wish(market, Wish(duration=change.end_ms or None), now)
+        elif (period := _changed_period(held, change)) and period != held.period:
+            # A horizon that has since been cut does not keep a slice from being shortened.
+            check_end(market, period, now, granted=held.period.end)
+
+
+def offer_for(call: Call, posting: Posting, now: int) -> Offer:
+    """The quote of a turn whose place has come."""
+    if call.held:
+        period = _changed_period(call.held, call.opening.change)
+    else:
+        period = period_of(posting.market, _wish(call), now)
+    if period and period.end <= now:
+        raise RefusalError(Status.OUT_OF_RANGE, "the period ended while the turn waited")
+    if period:
+        # New terms may have cut the horizon while the turn waited.
+        granted = call.held.expires_at if call.held else None
+        with _period_refused():
+            check_end(posting.market, period, now, granted or 0)
+    return posting.offer_change(call.held, period) if call.held else posting.offer(period)
+
+
+def errand_for(call: Call, offer: Offer, request: pb.NegotiateRequest) -> Buy | Amend:
+    """A purchase, or an amendment."""
+    if call.held:
+        amendment = checked_amendment(request.amendment, len(offer.prices) // 2)
+        return Amend(call.holder, call.caller.identity, offer, *amendment)
+    order = checked_order(request.purchase, len(offer.prices))
+    return Buy(order.holder, call.caller.identity, offer, order)
+
+
+@contextmanager
+def _period_refused() -> Iterator[None]:
+    try:
+        yield
+    except BeyondHorizonError as error:
+        raise RefusalError(
+            Status.OUT_OF_RANGE,
+            "the period ends beyond the market's horizon; "
+            f"the latest end is now {timestamp(error.latest_end)}",
+        ) from None
+    except ValueError as error:
+        raise RefusalError(Status.OUT_OF_RANGE, str(error)) from None
+
+
+def _wish(call: Call) -> Wish:
+    return Wish(call.opening.start_ms or None, call.opening.duration_ms or None)
+
+
+def _changed_period(held: Slice, change: pb.Change) -> Period | None:
+    return held.period and Period(held.period.start, change.end_ms or held.period.end)

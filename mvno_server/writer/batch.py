@@ -1,0 +1,90 @@
+"""The entries that will share one commit, and the slices that they concern."""
+
+from collections import OrderedDict
+from collections.abc import Collection
+from typing import Any
+
+from mvno_server.commands import Offer
+from mvno_server.ledger.base import Row
+from mvno_server.ledger.codec import encode
+from mvno_server.ledger.entries import ClockStep, Entry, Expiry
+from mvno_server.state.market_state import Book
+from mvno_server.state.slices import Slice, slice_of
+
+CHECKPOINT_EVERY = 1000
+_MOST_RECENT = 1024
+_CHECKPOINT_BYTES_AN_ENTRY = 50
+"""A long calendar makes checkpoints rarer, so that their cost for each turn stays small."""
+
+
+class Batch:
+    """Its book runs ahead of the ledger until it is committed."""
+
+    def __init__(self, book: Book, recent: OrderedDict[str, Slice] | None = None) -> None:
+        """`recent` spares a template the reading of its sale. It lasts as long as the book."""
+        self.book = book
+        self._recent = OrderedDict() if recent is None else recent
+        self.rows: list[Row] = []
+        self.entries: list[Entry] = []
+        self.slices: dict[str, Slice] = {}
+        self._seen: set[str] = set()
+
+    def fetch(self, holders: Collection[str]) -> None:
+        """Read these keys' slices into `slices`."""
+        book = self.book
+        for holder in holders:
+            if held := self._recent.pop(holder, None):
+                self.slices[holder] = held.as_of(book, book.time)
+        for holder, rows in book.ledger.of_holders(set(holders) - self.slices.keys()).items():
+            self.slices[holder] = slice_of(rows, book, book.time)
+
+    def record(self, entry: Entry) -> None:
+        self._checkpoint_if_due()
+        self._write(entry)
+        if isinstance(entry, ClockStep | Expiry):
+            self._recent.clear()
+
+    def keep_recent(self) -> None:
+        """Once it is committed."""
+        self._recent.update({key: held for key, held in self.slices.items() if held.lacks_template})
+        while len(self._recent) > _MOST_RECENT:
+            self._recent.popitem(last=False)
+
+    def record_for(self, held: Slice, entry: Entry) -> Slice:
+        """Record one more entry of a slice, and get the slice as it then is."""
+        self.record(entry)
+        book = self.book
+        self.slices[held.sale.holder] = now = held.after(book.last.seq, entry, book).as_of(
+            book, book.time
+        )
+        return now
+
+    def quoted(self, offer: Offer) -> dict[str, Any]:
+        """What the next entry says of its quote."""
+        self._checkpoint_if_due()
+        return {
+            "at": self.book.time,
+            "prices": offer.prices,
+            "quoted_after": None if offer.after == self.book.last.seq else offer.after,
+            "slots": offer.slots,
+            "quoted_slot": None if offer.slot == self.book.inventory.slot else offer.slot,
+        }
+
+    def turn(self, offer: Offer, identity: str | None) -> dict[str, Any]:
+        """The same, and who was quoted."""
+        seen = False
+        if identity:
+            seen = identity in self._seen or self.book.ledger.has_seen(identity)
+            self._seen.add(identity)
+        return self.quoted(offer) | {"identity": identity, "seen_before": seen}
+
+    def _checkpoint_if_due(self) -> None:
+        book = self.book
+        every = max(CHECKPOINT_EVERY, book.checkpoint_size // _CHECKPOINT_BYTES_AN_ENTRY)
+        if book.last.seq - book.checkpoint_seq >= every:
+            self._write(book.checkpoint())
+
+    def _write(self, entry: Entry) -> None:
+        self.rows.append(row := encode(entry, self.book.last))
+        self.entries.append(entry)
+        self.book.apply(row, entry)
