@@ -10,7 +10,7 @@ from grpc import aio
 from dpos.v1 import market_pb2 as pb
 from dpos.v1.market_pb2_grpc import MarketServiceStub
 from mvno_server.serve.server import new_event_loop
-from tenant_client.grpc_network import OPTIONS
+from tenant_client.network.grpc_network import OPTIONS
 
 _OPEN = pb.NegotiateRequest(open=pb.Open())
 _TEMPLATE = pb.NegotiateRequest(template=pb.Template(slice_type=pb.SLICE_TYPE_EMBB))

@@ -17,8 +17,8 @@ from dpos.market import Market
 from dpos.names import checked_name, composed
 from orchestrator.doubts import never_fitting, short_durations
 from orchestrator.scenario import MAX_TENANTS, Arrival, Scenario, in_time
-from tenant_client.tenant import FOR_NOTHING, demand_for
-from tenant_client.tenant_file import load_tenant
+from tenant_client.model.tenant import FOR_NOTHING, demand_for
+from tenant_client.model.tenant_file import load_tenant
 
 _TABLE_LIMIT = 64 * MIB
 

@@ -8,13 +8,13 @@ The names below are the public API. docs/tenants.md describes them.
 
 from dpos.errors import DposError, InputError
 from dpos.outcome import Outcome
-from tenant_client.connection import UnreachableError
-from tenant_client.flows import Flow
+from tenant_client.model.flows import Flow
+from tenant_client.model.tariffs import ByQos, ByRateTier, Identity, Usage
+from tenant_client.model.tenant import Template, Tenant
+from tenant_client.model.tenant_file import load_tenant
 from tenant_client.mvno import Mvno
+from tenant_client.network.connection import UnreachableError
 from tenant_client.rental import Rental, Span
-from tenant_client.tariffs import ByQos, ByRateTier, Identity, Usage
-from tenant_client.tenant import Template, Tenant
-from tenant_client.tenant_file import load_tenant
 from tenant_client.wallet import Wallet
 
 __all__ = [

@@ -7,9 +7,9 @@ from google.protobuf.message import Message
 
 from dpos.plumbing.transcript import Line, line_of
 from dpos.v1 import market_pb2 as pb
-from tenant_client.grpc_network import GrpcNetwork, Routes
 from tenant_client.mvno import Mvno
-from tenant_client.network import Network
+from tenant_client.network.grpc_network import GrpcNetwork, Routes
+from tenant_client.network.interface import Network
 
 
 class MeteredMvno(Mvno):

@@ -14,8 +14,13 @@ from dpos.outcome import Outcome
 from dpos.plumbing.address import DEFAULT_ADDRESS, parse_addresses
 from dpos.plumbing.times import timestamp
 from dpos.v1 import market_pb2 as pb
-from tenant_client.amendment import Amendment
-from tenant_client.answers import (
+from tenant_client.model.tenant import Tenant
+from tenant_client.network.connection import Connection
+from tenant_client.network.grpc_network import GrpcNetwork
+from tenant_client.network.interface import Network
+from tenant_client.rental import Rental, Span
+from tenant_client.starts import start_asked
+from tenant_client.turns.answers import (
     beside,
     broken,
     by_resource,
@@ -24,14 +29,9 @@ from tenant_client.answers import (
     receipt_of,
     state_of,
 )
-from tenant_client.connection import Connection
-from tenant_client.grpc_network import GrpcNetwork
-from tenant_client.holdings import Holdings, reconcile
-from tenant_client.negotiation import Negotiation
-from tenant_client.network import Network
-from tenant_client.rental import Rental, Span
-from tenant_client.starts import start_asked
-from tenant_client.tenant import Tenant
+from tenant_client.turns.change import Amendment
+from tenant_client.turns.holdings import Holdings, reconcile
+from tenant_client.turns.purchase import Negotiation
 from tenant_client.wallet import Keys, Record, Wallet, opened
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from dpos.plumbing.times import timestamp, wall_clock
 from dpos.v1 import market_pb2 as pb
-from tenant_client.tenant import Tenant, wait_of, wish_of
+from tenant_client.model.tenant import Tenant, wait_of, wish_of
 
 _NOTICEABLE_MS = 60_000
 

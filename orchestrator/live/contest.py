@@ -25,7 +25,7 @@ from orchestrator.progress import tell
 from orchestrator.rivals import FULL_DISCLOSURE, RIVALS, SCPA, SEALED_BID
 from orchestrator.rivals.house import House
 from orchestrator.scenario import Scenario
-from tenant_client.tenant_file import full_form
+from tenant_client.model.tenant_file import full_form
 
 MOST_TENANTS = 1000
 _WAIT_SECONDS = 1800

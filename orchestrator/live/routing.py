@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from dpos.plumbing.address import Address
-from tenant_client.grpc_network import GrpcNetwork, Routes
 from tenant_client.metered import MeteredMvno
-from tenant_client.network import Endpoint, Link, Network
+from tenant_client.network.grpc_network import GrpcNetwork, Routes
+from tenant_client.network.interface import Endpoint, Link, Network
 
 
 def starting_at(place: str | None, routes: Routes) -> Routes:

@@ -21,14 +21,14 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-import tenant_client.valuation  # noqa: F401 (imported once, here, for every child)
+import tenant_client.model.valuation  # noqa: F401 (imported once, here, for every child)
 from dpos.amounts import to_text
 from dpos.errors import DposError
 from orchestrator.live.routing import RoutedMvno
 from orchestrator.rivals.bidder import take_part
 from tenant_client import UnreachableError, Wallet, load_tenant
-from tenant_client.connection import NoAnswerError
-from tenant_client.tenant_file import prepare
+from tenant_client.model.tenant_file import prepare
+from tenant_client.network.connection import NoAnswerError
 from tenant_client.wallet import opened
 
 

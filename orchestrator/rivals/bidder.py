@@ -17,9 +17,9 @@ from orchestrator.rivals import FULL_DISCLOSURE, SCPA, SERVICE
 from orchestrator.rivals import rivals_pb2 as lab
 from orchestrator.rivals.disclosure import disclose
 from tenant_client import Tenant, load_tenant
-from tenant_client.grpc_network import GrpcNetwork
-from tenant_client.tenant import wish_of
-from tenant_client.tenant_file import full_form
+from tenant_client.model.tenant import wish_of
+from tenant_client.model.tenant_file import full_form
+from tenant_client.network.grpc_network import GrpcNetwork
 
 Note = Callable[[Message], Any]
 

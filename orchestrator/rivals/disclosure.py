@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from dpos.pricing import Array
 from orchestrator.rivals import rivals_pb2 as lab
 from tenant_client import ByQos, ByRateTier, Flow, Identity, Usage
-from tenant_client.flows_file import read_flows
-from tenant_client.tariffs import Formula
-from tenant_client.valuation import appraise
+from tenant_client.model.flows_file import read_flows
+from tenant_client.model.tariffs import Formula
+from tenant_client.model.valuation import appraise
 
 _TARIFFS = (Identity, ByQos, ByRateTier)
 _MOST_PLACES = 18

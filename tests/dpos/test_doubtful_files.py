@@ -12,7 +12,7 @@ from dpos.files.market_file import read_market
 from orchestrator.scenario_files import read_scenario
 from orchestrator.study.study_file import read_study
 from tenant_client import Identity, Tenant, Usage, load_tenant
-from tenant_client.flows_file import read_flows
+from tenant_client.model.flows_file import read_flows
 from tests.support.commands import EXAMPLES, fails, run, run_json
 
 MARKET = EXAMPLES / "market.toml"

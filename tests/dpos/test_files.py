@@ -15,7 +15,8 @@ from dpos.files.market_file import read_market
 from dpos.files.numbers import parse_number
 from dpos.names import file_name
 from orchestrator.scenario_files import read_scenario
-from tenant_client import flows_file, load_tenant
+from tenant_client import load_tenant
+from tenant_client.model import flows_file
 from tests.support.commands import EXAMPLES
 
 MARKET = EXAMPLES / "market.toml"

@@ -14,7 +14,7 @@ import pytest
 
 from dpos.errors import InputError
 from orchestrator import api
-from tenant_client.flows_file import read_flows
+from tenant_client.model.flows_file import read_flows
 
 RESOURCE = '[[resources]]\nname = "cpu"\ncapacity = 100\ncost = 1\nfloor = 2\nceiling = 12\n'
 TIMED = '[market]\npricing = "at-cost"\nslot_seconds = 3600\n' + RESOURCE

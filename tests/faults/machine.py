@@ -6,7 +6,7 @@ from mvno_server.turns.requests import RefusalError, Status
 from mvno_server.turns.state_machine import Turns
 from mvno_server.turns.window import Window
 from mvno_server.writer.leadership import Leadership
-from tenant_client.network import CallError
+from tenant_client.network.interface import CallError
 from tests.faults.database import Session
 from tests.faults.world import Crash, WallClock
 

@@ -2,7 +2,7 @@
 
 from dpos.v1 import market_pb2 as pb
 from mvno_server.turns.window import Caller
-from tenant_client.network import QUIET_SECONDS, CallError, Endpoint, Status
+from tenant_client.network.interface import QUIET_SECONDS, CallError, Endpoint, Status
 from tests.faults.world import Crash, Inbox
 
 

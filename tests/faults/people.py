@@ -11,7 +11,7 @@ from mvno_server.ledger.base import LedgerError
 from mvno_server.state.market_state import Book
 from mvno_server.writer.directives import PutInForce, Revoke, body_of
 from tenant_client import DposError, Mvno, Template, Tenant, Wallet
-from tenant_client.holdings import reconcile
+from tenant_client.turns.holdings import reconcile
 from tenant_client.wallet import opened
 from tests.faults.database import Session
 from tests.faults.network import Network

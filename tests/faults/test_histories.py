@@ -6,7 +6,7 @@ from dpos.admission import Inventory
 from mvno_server.ledger.base import Ledger, LedgerError
 from mvno_server.ledger.codec import KINDS
 from mvno_server.turns.resumed_keys import Fence
-from tenant_client.negotiation import Negotiation
+from tenant_client.turns.purchase import Negotiation
 from tests.faults.history import HistoryError, play, survive
 from tests.faults.world import World
 

@@ -16,7 +16,7 @@ from orchestrator.rivals import rivals_pb2 as lab
 from orchestrator.rivals.disclosure import appraised, disclose
 from orchestrator.scenario_files import read_scenario
 from tenant_client import ByQos, ByRateTier, Identity, Usage
-from tenant_client.valuation import appraise
+from tenant_client.model.valuation import appraise
 from tests.support.commands import (
     EXAMPLES,
     ROOT,

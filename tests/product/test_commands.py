@@ -5,7 +5,7 @@ from typer.testing import CliRunner
 from dpos import __version__
 from mvno_server.cli import app as mvno
 from orchestrator.cli import app as market
-from tenant_client.cli import app as tenant
+from tenant_client.cli.commands import app as tenant
 
 APPS = {"dpos-mvno": mvno, "dpos-tenant": tenant, "dpos-market": market}
 

@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 
 from dpos.v1 import market_pb2 as pb
 from dpos.v1.market_pb2_grpc import MarketServiceServicer, add_MarketServiceServicer_to_server
-from tenant_client.cli import app
+from tenant_client.cli.commands import app
 
 
 class LongCalendar(MarketServiceServicer):

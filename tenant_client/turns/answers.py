@@ -11,9 +11,9 @@ from dpos.names import fold
 from dpos.outcome import Outcome
 from dpos.plumbing.times import timestamp
 from dpos.v1 import market_pb2 as pb
+from tenant_client.model.tenant import Tenant, wish_of, worth
 from tenant_client.rental import LIVE, Rental
 from tenant_client.starts import check_start
-from tenant_client.tenant import Tenant, wish_of, worth
 
 
 def prices_in(quote: pb.Quote) -> dict[str, Decimal]:

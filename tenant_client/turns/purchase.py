@@ -10,10 +10,10 @@ from dpos.outcome import Outcome, accepts
 from dpos.periods import NO_WISH
 from dpos.plumbing.times import timestamp
 from dpos.v1 import market_pb2 as pb
-from tenant_client.answers import beside, broken, lacks_template, prices_in, shortage
-from tenant_client.network import Link, Stream
+from tenant_client.model.tenant import Tenant, demand_for, wish_of, worth
+from tenant_client.network.interface import Link, Stream
 from tenant_client.rental import Rental
-from tenant_client.tenant import Tenant, demand_for, wish_of, worth
+from tenant_client.turns.answers import beside, broken, lacks_template, prices_in, shortage
 from tenant_client.wallet import Record
 
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from dpos.errors import InputError
 from dpos.pricing import Array
-from tenant_client.flows import Flow, PerFlow
-from tenant_client.flows_file import first_problem, read_flows
-from tenant_client.tariffs import Formula
+from tenant_client.model.flows import Flow, PerFlow
+from tenant_client.model.flows_file import first_problem, read_flows
+from tenant_client.model.tariffs import Formula
 
 
 def appraise(

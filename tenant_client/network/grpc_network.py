@@ -18,7 +18,7 @@ from dpos.plumbing.grpc_options import FRUGAL
 from dpos.plumbing.tls import CERTIFICATE, KEY, read_authority, read_pair, warn_of_expiry
 from dpos.v1 import market_pb2 as pb
 from dpos.v1.market_pb2_grpc import MarketServiceStub
-from tenant_client.network import QUIET_SECONDS, CallError, Endpoint, Link, Status, Stream
+from tenant_client.network.interface import QUIET_SECONDS, CallError, Endpoint, Link, Status, Stream
 
 Witness = Callable[[Message], None]
 Routes = Mapping[str, Mapping[str, str]]
@@ -73,7 +73,7 @@ class GrpcNetwork:
         return grpc.secure_channel(target, self._credentials, options)
 
     def why_not(self, endpoint: Endpoint) -> str:
-        from tenant_client.diagnosis import diagnose
+        from tenant_client.network.diagnosis import diagnose
 
         return diagnose(endpoint, self._tls)
 

@@ -11,12 +11,12 @@ from dpos.names import fold
 from dpos.outcome import Outcome
 from dpos.plumbing.times import timestamp
 from dpos.v1 import market_pb2 as pb
-from tenant_client.answers import beside, by_resource, lacks_template, prices_in, shortage
-from tenant_client.negotiation import receive, receive_end
-from tenant_client.network import Link, Stream
+from tenant_client.model.tenant import Tenant, demand_for, wish_of, worth
+from tenant_client.network.interface import Link, Stream
 from tenant_client.rental import Rental
 from tenant_client.starts import check_start
-from tenant_client.tenant import Tenant, demand_for, wish_of, worth
+from tenant_client.turns.answers import beside, by_resource, lacks_template, prices_in, shortage
+from tenant_client.turns.purchase import receive, receive_end
 from tenant_client.wallet import Record
 
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from dpos.v1 import market_pb2 as pb
-from tenant_client.answers import receipt_of, state_of
-from tenant_client.connection import Connection
+from tenant_client.network.connection import Connection
 from tenant_client.rental import LIVE
+from tenant_client.turns.answers import receipt_of, state_of
 from tenant_client.wallet import Keys, Record
 
 _RESTORED = "the ledger may have been restored from a backup"

@@ -15,8 +15,8 @@ from dpos.files.times import parse_duration, parse_start
 from dpos.names import checked_name, distinct, fold
 from dpos.periods import Wish
 from dpos.v1 import market_pb2 as pb
-from tenant_client.flows import Flow, PerFlow
-from tenant_client.tariffs import Formula
+from tenant_client.model.flows import Flow, PerFlow
+from tenant_client.model.tariffs import Formula
 
 Start = datetime | timedelta | str | None
 Duration = timedelta | Decimal | float | str | None
@@ -111,7 +111,7 @@ class Tenant:
 
         In a timed market, the flows give the value of one slot's length of service.
         """
-        from tenant_client.valuation import appraise
+        from tenant_client.model.valuation import appraise
 
         tenant = cls(
             name, *appraise(flows, tariff, usage), template, start=start, duration=duration

@@ -10,8 +10,8 @@ from pydantic import BeforeValidator, model_validator
 
 from dpos.errors import InputError
 from dpos.files.document import Amount, ByAmount, Document, Name, Section, one_of, read_document
-from tenant_client.tariffs import ByQos, ByRateTier, Formula, Identity, Usage
-from tenant_client.tenant import Duration, Start, Template, Tenant
+from tenant_client.model.tariffs import ByQos, ByRateTier, Formula, Identity, Usage
+from tenant_client.model.tenant import Duration, Start, Template, Tenant
 
 
 class _Tariff(Section):

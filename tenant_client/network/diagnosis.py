@@ -8,7 +8,7 @@ from pathlib import Path
 from dpos.errors import InputError
 from dpos.plumbing.address import resolve
 from dpos.plumbing.tls import AUTHORITY, CERTIFICATE, KEY, read_pair
-from tenant_client.network import Endpoint
+from tenant_client.network.interface import Endpoint
 
 _SECONDS = 2
 _HELLO = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n" + bytes([0, 0, 0, 4, 0, 0, 0, 0, 0])

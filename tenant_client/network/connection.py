@@ -5,7 +5,7 @@ from typing import TypeVar
 
 from dpos.errors import DposError, InputError
 from dpos.plumbing.address import Address
-from tenant_client.network import CallError, Endpoint, Link, Network, Status
+from tenant_client.network.interface import CallError, Endpoint, Link, Network, Status
 
 _Answer = TypeVar("_Answer")
 _PASSING = (

@@ -21,10 +21,10 @@ from dpos.plumbing.command import (
     run_app,
     span_table,
 )
-from tenant_client import stories
+from tenant_client.cli import messages as stories
+from tenant_client.model.tenant_file import load_tenant, tenant_name
 from tenant_client.mvno import Mvno
 from tenant_client.rental import Rental, rental_data
-from tenant_client.tenant_file import load_tenant, tenant_name
 from tenant_client.wallet import Wallet
 
 NOT_ADMITTED = 3
