@@ -11,8 +11,8 @@ import numpy as np
 
 from benchmarks.lines import Line, in_turns, seconds
 from dpos.pricing.dpos import Dpos
-from orchestrator.trials import SLACK, Trials, play
-from orchestrator.workload import Workload, draw_trials
+from orchestrator.scenarios.trials import SLACK, Trials, play
+from orchestrator.scenarios.workload import Workload, draw_trials
 from tenant_client import load_tenant
 
 _TENANT = """

@@ -7,7 +7,7 @@ from benchmarks.lines import Line
 from orchestrator import api
 from orchestrator.baselines.offline import offline
 from orchestrator.baselines.optimum import relax
-from orchestrator.workload import Workload, draw
+from orchestrator.scenarios.workload import Workload, draw
 
 
 def cost_of_a_window(_: Path) -> Iterator[Line]:

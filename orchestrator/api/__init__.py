@@ -10,7 +10,7 @@ from dpos.errors import DposError, InputError
 from orchestrator.api.experiments import compare, run, simulate, study
 from orchestrator.api.results import Comparison, Optimum, Result, Score, StudyResult
 from orchestrator.api.scenarios import build_scenario, generate, load_scenario
-from orchestrator.scenario import Scenario
+from orchestrator.scenarios.scenario import Scenario
 
 __all__ = [
     "Comparison",

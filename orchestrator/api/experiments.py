@@ -11,18 +11,18 @@ from dpos.errors import InputError, require_extra
 from dpos.market import MAX_WINDOW
 from dpos.plumbing.address import parse_addresses
 from dpos.pricing import Policy, policy_named, why_unfit
-from orchestrator import compare as comparing
-from orchestrator import simulate as simulator
-from orchestrator.algorithms import algorithm_of, distinct_algorithms
 from orchestrator.api.checks import PathLike, whole, within, word
 from orchestrator.api.results import Comparison, Result, StudyResult
 from orchestrator.baselines.optimum import DEFAULT_SECONDS
-from orchestrator.generate import generate
 from orchestrator.live.launcher import DEFAULT_LAUNCH, Launch
 from orchestrator.report.run_report import Record
-from orchestrator.result import optimum_of, provenance, result_of
-from orchestrator.scenario import Order, Scenario
-from orchestrator.workload import Workload
+from orchestrator.scenarios.generate import generate
+from orchestrator.scenarios.scenario import Order, Scenario
+from orchestrator.scenarios.workload import Workload
+from orchestrator.simulation import compare as comparing
+from orchestrator.simulation import simulate as simulator
+from orchestrator.simulation.algorithms import algorithm_of, distinct_algorithms
+from orchestrator.simulation.result import optimum_of, provenance, result_of
 
 MOST_AT_ONCE, LONGEST_ROUND_TRIP = 128, 1000
 Pricing = str | type[Policy]

@@ -11,10 +11,10 @@ from dpos.errors import InputError, require_extra, unknown
 from dpos.pages.render import render
 from dpos.plumbing.command import to_json
 from orchestrator.api.checks import PathLike
-from orchestrator.compare import Rows, comparison_cells, comparison_table
 from orchestrator.report.charts import charts_of
 from orchestrator.report.run_report import Record, page_of, write_report
-from orchestrator.result import summary
+from orchestrator.simulation.compare import Rows, comparison_cells, comparison_table
+from orchestrator.simulation.result import summary
 
 Row = dict[str, Any]
 

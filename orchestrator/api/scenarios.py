@@ -16,13 +16,13 @@ from dpos.errors import InputError
 from dpos.files.market_file import market_from_data
 from dpos.market import MAX_RESOURCES
 from dpos.names import checked_name, composed
-from orchestrator import generate as drawing
 from orchestrator.api.checks import PathLike, whole
-from orchestrator.doubts import never_fitting, short_durations
-from orchestrator.scenario import MAX_TENANTS, Arrival, Scenario, in_time
-from orchestrator.scenario_files import read_scenario
-from orchestrator.timed_workload import workload_named
-from orchestrator.workload import Workload
+from orchestrator.scenarios import generate as drawing
+from orchestrator.scenarios.doubts import never_fitting, short_durations
+from orchestrator.scenarios.scenario import MAX_TENANTS, Arrival, Scenario, in_time
+from orchestrator.scenarios.scenario_files import read_scenario
+from orchestrator.scenarios.timed_workload import workload_named
+from orchestrator.scenarios.workload import Workload
 
 
 def load_scenario(market: PathLike, tenants: PathLike, *, pricing: str | None = None) -> Scenario:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from dpos.pricing.policy import Array, Mask
-from orchestrator.trials import SLACK, Allocation, Trials, turns_size
+from orchestrator.scenarios.trials import SLACK, Allocation, Trials, turns_size
 
 _TINY = 1e-100
 Ask = Callable[[Mask, Mask, Array], Array]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from orchestrator.trials import Allocation, Trials, fits, without_prices
+from orchestrator.scenarios.trials import Allocation, Trials, fits, without_prices
 
 
 def coin(trials: Trials, seeds: Sequence[int], deadline: float = math.inf) -> Allocation:

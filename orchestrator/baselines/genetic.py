@@ -15,7 +15,7 @@ from pymoo.operators.sampling.rnd import BinaryRandomSampling
 
 from dpos.pricing.policy import Array, Mask
 from orchestrator.baselines.optimum import relax
-from orchestrator.trials import SLACK, Allocation, Trials, fits, without_prices
+from orchestrator.scenarios.trials import SLACK, Allocation, Trials, fits, without_prices
 
 _POPULATION = 60
 _GENERATIONS = 40

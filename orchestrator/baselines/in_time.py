@@ -5,7 +5,7 @@ import numpy as np
 from dpos.pricing import Array, Policy
 from dpos.pricing.policy import Mask
 from orchestrator.baselines.offline import offline
-from orchestrator.scenario import Scenario
+from orchestrator.scenarios.scenario import Scenario
 
 _TRIES, _ROUNDS = 13, 3
 

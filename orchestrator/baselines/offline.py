@@ -4,7 +4,7 @@ import numpy as np
 
 from dpos.pricing import Array
 from orchestrator.baselines.packing import Uses
-from orchestrator.scenario import Scenario
+from orchestrator.scenarios.scenario import Scenario
 
 
 def offline(scenario: Scenario) -> tuple[Array, Uses]:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dpos.pricing.policy import Array, Mask
-from orchestrator.trials import SLACK
+from orchestrator.scenarios.trials import SLACK
 
 Places = NDArray[np.int64]
 

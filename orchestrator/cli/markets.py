@@ -28,7 +28,7 @@ from orchestrator.cli.options import (
 )
 from orchestrator.live.launcher import DEFAULT_LAUNCH, Launch
 from orchestrator.progress import tell
-from orchestrator.scenario import Order
+from orchestrator.scenarios.scenario import Order
 
 app = typer.Typer()
 

@@ -10,7 +10,7 @@ from dpos.market import MAX_WINDOW
 from dpos.plumbing.command import print_json
 from dpos.pricing import POLICIES
 from orchestrator import api
-from orchestrator.scenario import Order, Scenario
+from orchestrator.scenarios.scenario import Order, Scenario
 
 FILES = "examples/market.toml examples/tenants.csv"
 MARKET = typer.Argument(help="The market file.")

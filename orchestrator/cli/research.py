@@ -8,7 +8,6 @@ import typer
 from dpos.market import MAX_RESOURCES
 from dpos.plumbing.command import JsonFlag, examples, print_json
 from orchestrator import api
-from orchestrator.algorithms import BUILT_IN
 from orchestrator.baselines.optimum import DEFAULT_SECONDS
 from orchestrator.cli.options import (
     FILES,
@@ -21,8 +20,9 @@ from orchestrator.cli.options import (
     show,
 )
 from orchestrator.progress import tell
-from orchestrator.scenario import MAX_TENANTS, Order
-from orchestrator.timed_workload import WORKLOADS
+from orchestrator.scenarios.scenario import MAX_TENANTS, Order
+from orchestrator.scenarios.timed_workload import WORKLOADS
+from orchestrator.simulation.algorithms import BUILT_IN
 
 app = typer.Typer()
 

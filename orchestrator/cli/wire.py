@@ -21,7 +21,7 @@ from orchestrator.cli.options import (
     TimeLimit,
     given,
 )
-from orchestrator.scenario import Order
+from orchestrator.scenarios.scenario import Order
 
 app = typer.Typer()
 

@@ -17,14 +17,14 @@ from dpos.meter.tally import DOWN, UP, Tally, layer_rows
 from dpos.plumbing.address import parse_addresses
 from dpos.plumbing.command import columns, figure
 from dpos.plumbing.transcript import Line
-from orchestrator.algorithms import Algorithm
 from orchestrator.live.launcher import Launcher
 from orchestrator.live.stage import Setup, Stage
 from orchestrator.live.visits import Visit
 from orchestrator.progress import tell
 from orchestrator.rivals import FULL_DISCLOSURE, RIVALS, SCPA, SEALED_BID
 from orchestrator.rivals.house import House
-from orchestrator.scenario import Scenario
+from orchestrator.scenarios.scenario import Scenario
+from orchestrator.simulation.algorithms import Algorithm
 from tenant_client.model.tenant_file import full_form
 
 MOST_TENANTS = 1000

@@ -16,7 +16,7 @@ from orchestrator.live.mvno_process import RemoteClock, own_mvno
 from orchestrator.live.stage import Setup, Stage
 from orchestrator.live.visits import Visit, as_served, not_launched, visit_of
 from orchestrator.progress import progress
-from orchestrator.scenario import Arrival, Scenario
+from orchestrator.scenarios.scenario import Arrival, Scenario
 
 
 def new_run_folder(out: Path) -> Path:

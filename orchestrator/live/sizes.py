@@ -13,7 +13,7 @@ from orchestrator.live.run import run_live, venue
 from orchestrator.live.stage import Setup
 from orchestrator.live.visits import Visit
 from orchestrator.progress import tell
-from orchestrator.scenario import Scenario
+from orchestrator.scenarios.scenario import Scenario
 from tenant_client import Wallet, load_tenant
 from tenant_client.metered import MeteredMvno
 

@@ -13,7 +13,7 @@ from dpos.meter.session import Meter
 from dpos.names import file_name
 from dpos.plumbing.times import timestamp, wall_clock
 from orchestrator.live.launcher import DEFAULT_LAUNCH, Job, Launch
-from orchestrator.scenario import Arrival, Scenario
+from orchestrator.scenarios.scenario import Arrival, Scenario
 
 _EARLIEST = 2 * 10**11
 """A time in 1976."""

@@ -12,9 +12,9 @@ from dpos.meter.tally import DOWN, UP, Tally
 from dpos.names import fold
 from dpos.outcome import Outcome
 from dpos.plumbing.transcript import Line
-from orchestrator.result import result_of
-from orchestrator.scenario import Arrival, Scenario
-from orchestrator.simulate import Served, simulate
+from orchestrator.scenarios.scenario import Arrival, Scenario
+from orchestrator.simulation.result import result_of
+from orchestrator.simulation.simulate import Served, simulate
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from itertools import accumulate
 
 from dpos.calendar import Calendar
 from dpos.pages.chart import Chart, time_unit
-from orchestrator.scenario import Scenario
-from orchestrator.simulate import Served
+from orchestrator.scenarios.scenario import Scenario
+from orchestrator.simulation.simulate import Served
 
 
 def charts_of(scenario: Scenario, served: Sequence[Served]) -> list[Chart]:

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator, NullFormatter
 
 from dpos.pages.chart import Chart
-from orchestrator.algorithms import label_of
+from orchestrator.simulation.algorithms import label_of
 
 Place = float | str
 Series = dict[str, dict[Place, Sequence[float]]]

@@ -10,11 +10,11 @@ from dpos.files.output import write_csv, write_file
 from dpos.meter.tally import DOWN, LAYERS, UP, layer_rows
 from dpos.pages.render import render
 from dpos.plumbing.command import to_json
-from orchestrator.algorithms import label_of
 from orchestrator.live.visits import Visit
 from orchestrator.report.charts import charts_of, shares_sold, sold_by_slot
-from orchestrator.scenario import Scenario
-from orchestrator.simulate import Served
+from orchestrator.scenarios.scenario import Scenario
+from orchestrator.simulation.algorithms import label_of
+from orchestrator.simulation.simulate import Served
 
 _TENANT_COLUMNS = ("name", "outcome", "value", "bill", "payment", "pid", "bytes_up", "bytes_down")
 _WIRE_COLUMNS = ("paper_model", *LAYERS, "tcp_payload", "packets", "ip_bytes")

@@ -22,11 +22,11 @@ from dpos.plumbing.tls import read_authority, read_pair
 from dpos.pricing.policy import Array, Mask
 from mvno_server.serve.server import OPTIONS
 from orchestrator.baselines.auction import auction
-from orchestrator.result import optimum_of
 from orchestrator.rivals import SERVICE
 from orchestrator.rivals import rivals_pb2 as lab
 from orchestrator.rivals.disclosure import appraised
-from orchestrator.scenario import Arrival, Scenario
+from orchestrator.scenarios.scenario import Arrival, Scenario
+from orchestrator.simulation.result import optimum_of
 
 _BID_SECONDS = 120
 _LARGEST_MESSAGE = ("grpc.max_receive_message_length", 2**29)

@@ -6,18 +6,18 @@ from pathlib import Path
 from typing import Any
 
 from dpos.errors import InputError, unknown
-from orchestrator.algorithms import Algorithm, distinct_algorithms
 from orchestrator.progress import tell
-from orchestrator.study.hard import hard_study
+from orchestrator.simulation.algorithms import Algorithm, distinct_algorithms
+from orchestrator.study.builtin.hard import hard_study
+from orchestrator.study.builtin.paper import paper_study
+from orchestrator.study.builtin.pricing import pricing_study
+from orchestrator.study.builtin.timed import time_study
+from orchestrator.study.builtin.wire import bytes_study
 from orchestrator.study.output import study_text, write_study
-from orchestrator.study.paper import paper_study
-from orchestrator.study.pricing import pricing_study
 from orchestrator.study.results import Results, Size
 from orchestrator.study.runner import Runner
 from orchestrator.study.study import Study
 from orchestrator.study.study_file import read_study
-from orchestrator.study.timed import time_study
-from orchestrator.study.wire import bytes_study
 
 
 @dataclass(frozen=True)

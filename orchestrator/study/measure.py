@@ -10,10 +10,10 @@ import numpy as np
 from dpos.errors import InputError
 from dpos.market import Market
 from dpos.pricing.dpos import Dpos
-from orchestrator.algorithms import BASELINES, OPTIMUM, Algorithm, prepare, trial_seeds
 from orchestrator.baselines.optimum import relax, solve
-from orchestrator.trials import Allocation, Trials, play, without_prices
-from orchestrator.workload import Workload, draw_trials
+from orchestrator.scenarios.trials import Allocation, Trials, play, without_prices
+from orchestrator.scenarios.workload import Workload, draw_trials
+from orchestrator.simulation.algorithms import BASELINES, OPTIMUM, Algorithm, prepare, trial_seeds
 
 SLOW = (OPTIMUM, "genetic")
 # A limit on nodes, unlike one on time, gives the same answer on every machine.

@@ -8,13 +8,13 @@ from typing import Any
 from dpos.admission import terms_of
 from dpos.errors import InputError
 from dpos.pricing.dpos import Dpos
-from orchestrator.algorithms import OPTIMUM, Algorithm, trial_seeds
 from orchestrator.baselines.offline import offline
 from orchestrator.baselines.optimum import relax
-from orchestrator.compare import figures_of
-from orchestrator.generate import timed_scenario
-from orchestrator.scenario import Order, Scenario
-from orchestrator.timed_workload import TimedWorkload
+from orchestrator.scenarios.generate import timed_scenario
+from orchestrator.scenarios.scenario import Order, Scenario
+from orchestrator.scenarios.timed_workload import TimedWorkload
+from orchestrator.simulation.algorithms import OPTIMUM, Algorithm, trial_seeds
+from orchestrator.simulation.compare import figures_of
 
 Timed = TimedWorkload | Scenario
 

@@ -4,11 +4,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from orchestrator.algorithms import Algorithm
-from orchestrator.scenario import Scenario
-from orchestrator.timed_workload import TimedWorkload
-from orchestrator.trials import Trials
-from orchestrator.workload import Workload
+from orchestrator.scenarios.scenario import Scenario
+from orchestrator.scenarios.timed_workload import TimedWorkload
+from orchestrator.scenarios.trials import Trials
+from orchestrator.scenarios.workload import Workload
+from orchestrator.simulation.algorithms import Algorithm
 
 Source = Workload | Trials | TimedWorkload | Scenario
 """Markets to draw at random, or markets that are given."""

@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from dpos.pricing import Array
-from orchestrator.algorithms import OPTIMUM
-from orchestrator.scenario import Scenario
+from orchestrator.scenarios.scenario import Scenario
+from orchestrator.scenarios.trials import Trials
+from orchestrator.simulation.algorithms import OPTIMUM
 from orchestrator.study.estimate import Estimate, mean_of, ratio_of
 from orchestrator.study.measure import SLOW, Columns, measure_batch, measure_one
 from orchestrator.study.measure_timed import Timed, measure_timed
 from orchestrator.study.plan import Point, Source, Sweep
 from orchestrator.study.runner import Runner, Task
-from orchestrator.trials import Trials
 
 MEASURES = ("welfare", "share_sold", "revenue", "profit", "data_size", "stopped_early")
 _CHUNK = 250

@@ -28,8 +28,8 @@ import dpos
 import orchestrator
 from dpos.errors import DposError
 from dpos.files.output import write_file
-from orchestrator.algorithms import by_value
 from orchestrator.progress import progress, tell
+from orchestrator.simulation.algorithms import by_value
 from orchestrator.study.cluster import Workers, cluster
 
 # A worker with several threads would share its solver, its random numbers and its stopwatch.

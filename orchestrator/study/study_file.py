@@ -7,12 +7,12 @@ from pydantic import Field, ValidationError
 
 from dpos.errors import InputError
 from dpos.files.document import Document, Name, Section, Whole, explain, one_of, read_document
-from orchestrator.algorithms import algorithm_named, distinct_algorithms
+from orchestrator.scenarios.timed_workload import TimedWorkload
+from orchestrator.scenarios.workload import Workload
+from orchestrator.simulation.algorithms import algorithm_named, distinct_algorithms
 from orchestrator.study.plan import Sweep, varying
 from orchestrator.study.results import Results
 from orchestrator.study.study import Study, Table
-from orchestrator.timed_workload import TimedWorkload
-from orchestrator.workload import Workload
 
 _AXES = {"tenants": "Tenants (N)", "resources": "Resources (C)", "load": "Total demand / capacity"}
 

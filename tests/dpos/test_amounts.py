@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dpos.amounts import amount, bill, from_text, price, to_text
-from orchestrator.simulate import simulate
+from orchestrator.simulation.simulate import simulate
 from tests.support.markets import market, scenario
 
 AMOUNTS = st.floats(1e-6, 1e8).map(amount)

@@ -15,9 +15,9 @@ from dpos.outcome import Outcome
 from dpos.pricing.guarded import Guarded
 from orchestrator.baselines.offline import offline
 from orchestrator.baselines.optimum import relax
-from orchestrator.generate import timed_scenario as drawn
-from orchestrator.simulate import simulate
-from orchestrator.timed_workload import workload_named
+from orchestrator.scenarios.generate import timed_scenario as drawn
+from orchestrator.scenarios.timed_workload import workload_named
+from orchestrator.simulation.simulate import simulate
 from tests.support.markets import market, timed_scenario
 
 BOOKINGS = st.tuples(st.integers(0, 40), st.integers(0, 90), st.integers(1, 140), st.integers(0, 7))

@@ -9,7 +9,7 @@ import pytest
 
 from dpos.errors import InputError
 from dpos.files.market_file import read_market
-from orchestrator.scenario_files import read_scenario
+from orchestrator.scenarios.scenario_files import read_scenario
 from orchestrator.study.study_file import read_study
 from tenant_client import Identity, Tenant, Usage, load_tenant
 from tenant_client.model.flows_file import read_flows

@@ -14,7 +14,7 @@ from dpos.errors import InputError
 from dpos.files.market_file import read_market
 from dpos.files.numbers import parse_number
 from dpos.names import file_name
-from orchestrator.scenario_files import read_scenario
+from orchestrator.scenarios.scenario_files import read_scenario
 from tenant_client import load_tenant
 from tenant_client.model import flows_file
 from tests.support.commands import EXAMPLES

@@ -8,10 +8,10 @@ from dpos.pricing import POLICIES, UNTIMED
 from dpos.pricing.dpos import Dpos
 from dpos.pricing.guarded import Guarded
 from orchestrator.baselines.optimum import relax
-from orchestrator.result import totals_of
-from orchestrator.simulate import simulate
-from orchestrator.trials import play
-from orchestrator.workload import Workload, draw_trials
+from orchestrator.scenarios.trials import play
+from orchestrator.scenarios.workload import Workload, draw_trials
+from orchestrator.simulation.result import totals_of
+from orchestrator.simulation.simulate import simulate
 from tests.support.markets import market, scenario
 
 

@@ -14,8 +14,8 @@ from dpos.pricing.adaptive import Adaptive
 from dpos.pricing.dpos import Dpos
 from dpos.pricing.guarded import Guarded
 from orchestrator.baselines.optimum import relax
-from orchestrator.trials import Trials, play
-from orchestrator.workload import Workload, draw_trials
+from orchestrator.scenarios.trials import Trials, play
+from orchestrator.scenarios.workload import Workload, draw_trials
 from tests.support.markets import market
 
 LOADED = Workload(load=3, demand="lognormal")

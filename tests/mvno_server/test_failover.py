@@ -9,7 +9,7 @@ import grpc
 import psycopg
 import pytest
 
-from orchestrator.simulate import simulate
+from orchestrator.simulation.simulate import simulate
 from tenant_client import DposError, Mvno, Wallet
 from tests.support.commands import fails, wait_until
 from tests.support.markets import market, scenario, tenant

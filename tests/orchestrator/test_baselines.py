@@ -10,12 +10,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dpos.pricing import POLICIES, UNTIMED
-from orchestrator.algorithms import BASELINES, BUILT_IN
 from orchestrator.baselines.optimum import relax, solve
-from orchestrator.simulate import simulate
-from orchestrator.study.knapsacks import read_knapsacks
-from orchestrator.trials import play
-from orchestrator.workload import Workload, draw_trials
+from orchestrator.scenarios.trials import play
+from orchestrator.scenarios.workload import Workload, draw_trials
+from orchestrator.simulation.algorithms import BASELINES, BUILT_IN
+from orchestrator.simulation.simulate import simulate
+from orchestrator.study.builtin.knapsacks import read_knapsacks
 from tests.support.commands import EXAMPLES, WORKED, fails, files_of, run, run_json, shared
 from tests.support.markets import market, scenario
 

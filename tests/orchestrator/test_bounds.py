@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from orchestrator import api
-from orchestrator.algorithms import Algorithm
 from orchestrator.baselines import optimum
 from orchestrator.baselines.in_time import best_fixed_price
 from orchestrator.baselines.offline import offline
+from orchestrator.simulation.algorithms import Algorithm
 from orchestrator.study.measure import measure_batch
 from orchestrator.study.measure_timed import measure_timed
 

@@ -10,11 +10,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from orchestrator.algorithms import Algorithm
-from orchestrator.compare import figures_of
 from orchestrator.rivals import rivals_pb2 as lab
 from orchestrator.rivals.disclosure import appraised, disclose
-from orchestrator.scenario_files import read_scenario
+from orchestrator.scenarios.scenario_files import read_scenario
+from orchestrator.simulation.algorithms import Algorithm
+from orchestrator.simulation.compare import figures_of
 from tenant_client import ByQos, ByRateTier, Identity, Usage
 from tenant_client.model.valuation import appraise
 from tests.support.commands import (
@@ -38,7 +38,7 @@ from dpos.meter.tally import Tally
 from orchestrator.live.sizes import whole_run
 from orchestrator.live.stage import Setup
 from orchestrator.live.contest import run_rival
-from orchestrator.scenario_files import read_scenario
+from orchestrator.scenarios.scenario_files import read_scenario
 from tests.support.tcpdump import capture_all
 
 protocol, tls, folder = sys.argv[1], sys.argv[2] == "True", Path(sys.argv[3])

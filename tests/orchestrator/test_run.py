@@ -12,7 +12,7 @@ import pytest
 
 from dpos.files.market_file import read_market
 from orchestrator.live.launcher import Launch, Launcher
-from orchestrator.simulate import simulate
+from orchestrator.simulation.simulate import simulate
 from tests.support.commands import (
     EXAMPLES,
     WORKED,

@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 from dpos.errors import InputError
 from orchestrator.baselines.offline import offline
 from orchestrator.baselines.optimum import relax, solve
-from orchestrator.generate import timed_scenario as drawn
-from orchestrator.scenario import Order
-from orchestrator.scenario_files import read_scenario
-from orchestrator.timed_workload import WORKLOADS, draw_stream, workload_named
+from orchestrator.scenarios.generate import timed_scenario as drawn
+from orchestrator.scenarios.scenario import Order
+from orchestrator.scenarios.scenario_files import read_scenario
+from orchestrator.scenarios.timed_workload import WORKLOADS, draw_stream, workload_named
 from tests.support.commands import EXAMPLES, TIMED, fails, files_of, run, run_json, shared
 from tests.support.markets import market, timed_scenario
 

@@ -5,7 +5,7 @@ from decimal import Decimal
 
 from dpos.market import Market, Resource
 from dpos.periods import Period
-from orchestrator.scenario import Arrival, Scenario
+from orchestrator.scenarios.scenario import Arrival, Scenario
 from tenant_client import Template, Tenant
 
 TEMPLATE = Template(slice_type="urllc", latency_ms=5, coverage=["harbour"])

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import stdtrit
 from scipy.stats import linregress
 
-from orchestrator.algorithms import PAPER_NAMES
+from orchestrator.simulation.algorithms import PAPER_NAMES
 from orchestrator.study.estimate import Estimate, combined
 from orchestrator.study.results import Results
 from orchestrator.study.study import Table

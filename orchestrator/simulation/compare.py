@@ -11,7 +11,11 @@ import numpy as np
 from dpos.errors import DposError, InputError
 from dpos.plumbing.command import columns, figure
 from dpos.pricing import POLICIES
-from orchestrator.algorithms import (
+from orchestrator.baselines.in_time import best_fixed_price, coin_in_time
+from orchestrator.progress import tell
+from orchestrator.scenarios.scenario import Scenario
+from orchestrator.scenarios.trials import turns_size, without_prices
+from orchestrator.simulation.algorithms import (
     BASELINES,
     BUILT_IN,
     FIXED,
@@ -21,12 +25,8 @@ from orchestrator.algorithms import (
     prepare,
     trial_seeds,
 )
-from orchestrator.baselines.in_time import best_fixed_price, coin_in_time
-from orchestrator.progress import tell
-from orchestrator.result import optimum_of, totals, totals_of
-from orchestrator.scenario import Scenario
-from orchestrator.simulate import simulate
-from orchestrator.trials import turns_size, without_prices
+from orchestrator.simulation.result import optimum_of, totals, totals_of
+from orchestrator.simulation.simulate import simulate
 
 Rows = dict[str, dict[str, Any]]
 _SLOW_FROM = 1000

@@ -16,8 +16,8 @@ from dpos.pricing.dpos import Dpos
 from orchestrator.baselines.offline import offline
 from orchestrator.baselines.optimum import solve
 from orchestrator.progress import tell
-from orchestrator.scenario import Arrival, Order, Scenario
-from orchestrator.simulate import Served
+from orchestrator.scenarios.scenario import Arrival, Order, Scenario
+from orchestrator.simulation.simulate import Served
 
 FORMAT = 1
 OUTCOMES = (*(outcome.value for outcome in Outcome), "error")

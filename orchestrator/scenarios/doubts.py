@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dpos.amounts import to_text
 from dpos.errors import excerpt
 from dpos.market import Market
-from orchestrator.scenario import Arrival
+from orchestrator.scenarios.scenario import Arrival
 
 _FAR_BELOW = 10
 

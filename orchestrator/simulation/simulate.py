@@ -10,7 +10,7 @@ from dpos.amounts import ZERO, Amounts, bill
 from dpos.outcome import Outcome, accepts
 from dpos.periods import slot_at
 from dpos.pricing import Policy
-from orchestrator.scenario import Arrival, Scenario
+from orchestrator.scenarios.scenario import Arrival, Scenario
 
 
 @dataclass(frozen=True)

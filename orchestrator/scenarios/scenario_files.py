@@ -15,8 +15,8 @@ from dpos.files.text import MIB
 from dpos.files.totals import Summaries
 from dpos.market import Market
 from dpos.names import checked_name, composed
-from orchestrator.doubts import never_fitting, short_durations
-from orchestrator.scenario import MAX_TENANTS, Arrival, Scenario, in_time
+from orchestrator.scenarios.doubts import never_fitting, short_durations
+from orchestrator.scenarios.scenario import MAX_TENANTS, Arrival, Scenario, in_time
 from tenant_client.model.tenant import FOR_NOTHING, demand_for
 from tenant_client.model.tenant_file import load_tenant
 

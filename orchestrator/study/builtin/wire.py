@@ -6,16 +6,16 @@ from typing import Any
 
 from dpos.meter.tally import paper_count
 from orchestrator.baselines.optimum import DEFAULT_SECONDS
-from orchestrator.generate import generate
 from orchestrator.live.contest import measure_protocols
 from orchestrator.live.sizes import whole_run
 from orchestrator.progress import hushed
 from orchestrator.report.plots import Plot, Series
 from orchestrator.rivals import RIVALS
-from orchestrator.scenario import Order
+from orchestrator.scenarios.generate import generate
+from orchestrator.scenarios.scenario import Order
+from orchestrator.scenarios.workload import Workload
 from orchestrator.study.runner import Runner, Task
 from orchestrator.study.study import Drawing, Study, Table
-from orchestrator.workload import Workload
 
 _PROTOCOLS = ("dpos", *RIVALS)
 _COUNT = "the paper's count of dpos"

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from dpos.pricing.policy import Array, Terms
-from orchestrator.algorithms import Algorithm
 from orchestrator.baselines.optimum import relax
-from orchestrator.trials import Trials, play
+from orchestrator.scenarios.trials import Trials, play
+from orchestrator.simulation.algorithms import Algorithm
 
 RESOURCES = 3
 _FILL = 1000

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from dpos.files.document import Section, one_of
 from dpos.pricing.policy import Array, Terms
-from orchestrator.trials import Trials
+from orchestrator.scenarios.trials import Trials
 
 _TOP_LEVEL = 6
 _FREE_SHARE = 0.4

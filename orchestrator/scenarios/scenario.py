@@ -12,7 +12,7 @@ from dpos.admission import terms_of
 from dpos.amounts import EXACT, Amounts, dot
 from dpos.market import Market
 from dpos.periods import Period, check_end, slots_of
-from orchestrator.trials import SLACK, Trials
+from orchestrator.scenarios.trials import SLACK, Trials
 
 MAX_TENANTS = 100_000
 _LATEST_SECONDS = 10**9

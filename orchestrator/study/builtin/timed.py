@@ -2,14 +2,14 @@
 
 from pathlib import Path
 
-from orchestrator.generate import with_floors_off
-from orchestrator.scenario_files import read_scenario
+from orchestrator.scenarios.generate import with_floors_off
+from orchestrator.scenarios.scenario_files import read_scenario
+from orchestrator.scenarios.timed_workload import WORKLOADS, workload_named
+from orchestrator.study.builtin.pricing import profit_table
 from orchestrator.study.measure_timed import Timed
 from orchestrator.study.plan import Point, Sweep, named
-from orchestrator.study.pricing import profit_table
 from orchestrator.study.results import Results
 from orchestrator.study.study import Study, Table
-from orchestrator.timed_workload import WORKLOADS, workload_named
 
 _TRACES = ("pods", "dlrm")
 _WRONG_FLOORS = {"floor ÷ 10": 0.1, "floor × 10": 10.0}

@@ -13,9 +13,14 @@ from dpos.files.output import write_csv, write_file
 from dpos.market import Market, Resource
 from dpos.periods import Period
 from dpos.pricing import policy_named, why_unfit
-from orchestrator.scenario import Arrival, Scenario
-from orchestrator.timed_workload import LONGEST_BOOKING, SLOTS_A_DAY, TimedWorkload, draw_stream
-from orchestrator.workload import Workload, draw, hindsight
+from orchestrator.scenarios.scenario import Arrival, Scenario
+from orchestrator.scenarios.timed_workload import (
+    LONGEST_BOOKING,
+    SLOTS_A_DAY,
+    TimedWorkload,
+    draw_stream,
+)
+from orchestrator.scenarios.workload import Workload, draw, hindsight
 from tenant_client import Flow, Identity, Tenant, Usage
 
 _MARK = "# Made by `dpos-market generate`, which may write it again.\n"

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from dpos.pricing import UNTIMED
-from orchestrator.scenario_files import read_scenario
+from orchestrator.scenarios.scenario_files import read_scenario
+from orchestrator.scenarios.trials import Trials
+from orchestrator.scenarios.workload import Workload
+from orchestrator.study.builtin.knapsacks import read_knapsacks
 from orchestrator.study.estimate import Estimate, ratio_of
-from orchestrator.study.knapsacks import read_knapsacks
 from orchestrator.study.plan import Point, Source, Sweep, named
 from orchestrator.study.results import Results
 from orchestrator.study.study import Study, Table
-from orchestrator.trials import Trials
-from orchestrator.workload import Workload
 
 Targets = dict[str, tuple[Source, float | None]]
 """Each workload, and the ratio that `adaptive` should reach; None for "better than dpos".

@@ -6,13 +6,13 @@ import numpy as np
 
 from dpos.pricing import UNTIMED
 from dpos.pricing.guarded import Guarded
-from orchestrator.algorithms import Algorithm
+from orchestrator.scenarios.trials import Trials
+from orchestrator.simulation.algorithms import Algorithm
+from orchestrator.study.builtin.sequences import Arena, from_genes, search, written_out
 from orchestrator.study.plan import Point, Sweep, named
 from orchestrator.study.results import Results
 from orchestrator.study.runner import Runner, Task
-from orchestrator.study.sequences import Arena, from_genes, search, written_out
 from orchestrator.study.study import Study, Table
-from orchestrator.trials import Trials
 
 _ARENAS = {"narrow": Arena(cost=0, floor=1, ceiling=3), "wide": Arena(0.5, 1, 30)}
 _POPULATION = 48

@@ -1,8 +1,8 @@
 """The study `paper`: the sweeps of the paper's Section 5, and two that it lacks."""
 
 from dpos.pricing import UNTIMED
-from orchestrator.algorithms import BASELINES, OPTIMUM
-from orchestrator.study.claims import claims_table, comparison_table
+from orchestrator.simulation.algorithms import BASELINES, OPTIMUM
+from orchestrator.study.builtin.claims import claims_table, comparison_table
 from orchestrator.study.plan import Sweep, named, varying
 from orchestrator.study.study import Study
 

@@ -8,8 +8,8 @@ import numpy as np
 from dpos.errors import InputError
 from dpos.files.text import MIB, read_text
 from dpos.pricing import Terms
-from orchestrator.trials import Trials
-from orchestrator.workload import hindsight
+from orchestrator.scenarios.trials import Trials
+from orchestrator.scenarios.workload import hindsight
 
 
 def read_knapsacks(path: Path) -> Trials:

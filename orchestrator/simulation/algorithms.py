@@ -21,7 +21,7 @@ from dpos.names import fold
 from dpos.pricing import POLICIES, Policy, why_unfit
 from orchestrator.baselines.auction import auction
 from orchestrator.baselines.coin import coin
-from orchestrator.trials import Allocation, Trials
+from orchestrator.scenarios.trials import Allocation, Trials
 
 OPTIMUM, FIXED = "optimum", "fixed"
 
