@@ -8,11 +8,11 @@ import numpy as np
 
 from dpos.amounts import amount
 from dpos.errors import InputError, excerpt
-from dpos.files.header import Expected
 from dpos.files.market_file import TIME_COLUMNS, read_market
-from dpos.files.table import Row, Table
+from dpos.files.tables.header import Expected
+from dpos.files.tables.table import Row, Table
+from dpos.files.tables.totals import Summaries
 from dpos.files.text import MIB
-from dpos.files.totals import Summaries
 from dpos.market import Market
 from dpos.names import checked_name, composed
 from orchestrator.scenarios.doubts import never_fitting, short_durations

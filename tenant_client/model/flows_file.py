@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from dpos.errors import InputError
-from dpos.files.header import Expected
-from dpos.files.table import Table
+from dpos.files.tables.header import Expected
+from dpos.files.tables.table import Table
 from dpos.files.text import MIB
 from dpos.pricing import Array
 

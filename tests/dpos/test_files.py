@@ -197,7 +197,7 @@ def test_the_quick_reader_of_flows_takes_nothing_that_the_careful_one_would_not(
             return None
 
     quick = read()
-    with mock.patch("dpos.files.table.plain_numbers", return_value=None):
+    with mock.patch("dpos.files.tables.table.plain_numbers", return_value=None):
         assert np.array_equal(quick, read())
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dpos.errors import excerpt
-from dpos.files.header import LineError
+from dpos.files.tables.header import LineError
 from dpos.names import fold
 
 _Numbers = NDArray[np.float64]

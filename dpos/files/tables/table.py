@@ -13,12 +13,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dpos.errors import InputError
-from dpos.files.header import LINE, Expected, LineError, find_header, match_columns
-from dpos.files.marks import Cell, decimal_mark
 from dpos.files.numbers import looks_numeric, parse_number
-from dpos.files.plain_numbers import plain_numbers
+from dpos.files.tables.header import LINE, Expected, LineError, find_header, match_columns
+from dpos.files.tables.marks import Cell, decimal_mark
+from dpos.files.tables.plain_numbers import plain_numbers
+from dpos.files.tables.totals import Summaries, names_a_summary
 from dpos.files.text import MIB, read_text
-from dpos.files.totals import Summaries, names_a_summary
 
 _BLOCK = MIB // 2
 _LONGEST_LINE = MIB

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from dpos.errors import excerpt
-from dpos.files.header import LineError
 from dpos.files.numbers import is_ambiguous, mark_shown
+from dpos.files.tables.header import LineError
 
 _ENOUGH = 20
 _OTHER = {".": ",", ",": "."}
