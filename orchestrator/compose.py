@@ -18,7 +18,7 @@ from dpos.names import file_name
 from dpos.plumbing.command import new_app, run_app
 from orchestrator import api
 from orchestrator.api.results import failure_of
-from orchestrator.live.stage import identity_of
+from orchestrator.live.setup import identity_of
 
 app = new_app(__doc__, "python -m orchestrator.compose prepare")
 

@@ -22,7 +22,7 @@ from orchestrator.scenarios.workload import Workload
 from orchestrator.simulation import compare as comparing
 from orchestrator.simulation import simulate as simulator
 from orchestrator.simulation.algorithms import algorithm_of, distinct_algorithms
-from orchestrator.simulation.result import optimum_of, provenance, result_of
+from orchestrator.simulation.result_data import optimum_of, provenance, result_of
 
 MOST_AT_ONCE, LONGEST_ROUND_TRIP = 128, 1000
 Pricing = str | type[Policy]
@@ -81,8 +81,8 @@ def run(
     If tenants fail, or the MVNO is lost on the way, the result is not `complete`.
     """
     from orchestrator.live.run import new_run_folder, run_live
-    from orchestrator.live.stage import Setup
-    from orchestrator.live.visits import as_it_happened, live_result
+    from orchestrator.live.setup import Setup
+    from orchestrator.live.tenant_runs import as_it_happened, live_result
 
     for wrong, problem in (
         (

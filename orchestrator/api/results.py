@@ -14,7 +14,7 @@ from orchestrator.api.checks import PathLike
 from orchestrator.report.charts import charts_of
 from orchestrator.report.run_report import Record, page_of, write_report
 from orchestrator.simulation.compare import Rows, comparison_cells, comparison_table
-from orchestrator.simulation.result import summary
+from orchestrator.simulation.result_data import summary
 
 Row = dict[str, Any]
 

@@ -18,7 +18,7 @@ from dpos.market import MAX_RESOURCES
 from dpos.names import checked_name, composed
 from orchestrator.api.checks import PathLike, whole
 from orchestrator.scenarios import generate as drawing
-from orchestrator.scenarios.doubts import never_fitting, short_durations
+from orchestrator.scenarios.sanity_checks import never_fitting, short_durations
 from orchestrator.scenarios.scenario import MAX_TENANTS, Arrival, Scenario, in_time
 from orchestrator.scenarios.scenario_files import read_scenario
 from orchestrator.scenarios.timed_workload import workload_named

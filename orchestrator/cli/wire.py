@@ -38,7 +38,7 @@ def sizes(
     as_json: JsonFlag = False,
 ) -> None:
     """Measure a market's bytes, on new connections and a warm one. By default, the paper's."""
-    from orchestrator.live.contest import measure_protocols, protocols_table
+    from orchestrator.live.protocols import measure_protocols, protocols_table
     from orchestrator.live.sizes import measure_sizes, sizes_table
 
     if tls and not rivals:
@@ -67,7 +67,7 @@ def meter(
     as_json: JsonFlag = False,
 ) -> None:
     """Count the bytes of any client's connections to an MVNO, until Ctrl-C."""
-    from orchestrator.live.watch import watch
+    from orchestrator.live.standalone_meter import watch
 
     measured = watch(parse_address(listen), parse_address(mvno), insecure=insecure)
     if as_json:

@@ -13,8 +13,8 @@ from dpos.meter.session import Meter
 from dpos.plumbing.address import parse_addresses
 from orchestrator.live.launcher import Launcher
 from orchestrator.live.mvno_process import RemoteClock, own_mvno
-from orchestrator.live.stage import Setup, Stage
-from orchestrator.live.visits import Visit, as_served, not_launched, visit_of
+from orchestrator.live.setup import Setup, Stage
+from orchestrator.live.tenant_runs import Visit, as_served, not_launched, visit_of
 from orchestrator.progress import progress
 from orchestrator.scenarios.scenario import Arrival, Scenario
 

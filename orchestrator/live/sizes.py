@@ -10,8 +10,8 @@ from dpos.meter.tally import Tally, layer_rows
 from dpos.plumbing.address import parse_addresses
 from dpos.plumbing.command import columns
 from orchestrator.live.run import run_live, venue
-from orchestrator.live.stage import Setup
-from orchestrator.live.visits import Visit
+from orchestrator.live.setup import Setup
+from orchestrator.live.tenant_runs import Visit
 from orchestrator.progress import tell
 from orchestrator.scenarios.scenario import Scenario
 from tenant_client import Wallet, load_tenant

@@ -25,7 +25,7 @@ import tenant_client.model.valuation  # noqa: F401 (imported once, here, for eve
 from dpos.amounts import to_text
 from dpos.errors import DposError
 from orchestrator.live.routing import RoutedMvno
-from orchestrator.rivals.bidder import take_part
+from orchestrator.rivals.client import take_part
 from tenant_client import UnreachableError, Wallet, load_tenant
 from tenant_client.model.tenant_file import prepare
 from tenant_client.network.connection import NoAnswerError

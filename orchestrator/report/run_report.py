@@ -10,7 +10,7 @@ from dpos.files.output import write_csv, write_file
 from dpos.meter.tally import DOWN, LAYERS, UP, layer_rows
 from dpos.pages.render import render
 from dpos.plumbing.command import to_json
-from orchestrator.live.visits import Visit
+from orchestrator.live.tenant_runs import Visit
 from orchestrator.report.charts import charts_of, shares_sold, sold_by_slot
 from orchestrator.scenarios.scenario import Scenario
 from orchestrator.simulation.algorithms import label_of

@@ -15,7 +15,7 @@ from dpos.files.tables.totals import Summaries
 from dpos.files.text import MIB
 from dpos.market import Market
 from dpos.names import checked_name, composed
-from orchestrator.scenarios.doubts import never_fitting, short_durations
+from orchestrator.scenarios.sanity_checks import never_fitting, short_durations
 from orchestrator.scenarios.scenario import MAX_TENANTS, Arrival, Scenario, in_time
 from tenant_client.model.tenant import FOR_NOTHING, demand_for
 from tenant_client.model.tenant_file import load_tenant

@@ -20,7 +20,7 @@ from dpos.market import Market
 from dpos.names import fold
 from dpos.pricing import POLICIES, Policy, why_unfit
 from orchestrator.baselines.auction import auction
-from orchestrator.baselines.coin import coin
+from orchestrator.baselines.random_slicing import coin
 from orchestrator.scenarios.trials import Allocation, Trials
 
 OPTIMUM, FIXED = "optimum", "fixed"

@@ -11,7 +11,7 @@ import numpy as np
 from dpos.errors import DposError, InputError
 from dpos.plumbing.command import columns, figure
 from dpos.pricing import POLICIES
-from orchestrator.baselines.in_time import best_fixed_price, coin_in_time
+from orchestrator.baselines.timed import best_fixed_price, coin_in_time
 from orchestrator.progress import tell
 from orchestrator.scenarios.scenario import Scenario
 from orchestrator.scenarios.trials import turns_size, without_prices
@@ -25,7 +25,7 @@ from orchestrator.simulation.algorithms import (
     prepare,
     trial_seeds,
 )
-from orchestrator.simulation.result import optimum_of, totals, totals_of
+from orchestrator.simulation.result_data import optimum_of, totals, totals_of
 from orchestrator.simulation.simulate import simulate
 
 Rows = dict[str, dict[str, Any]]

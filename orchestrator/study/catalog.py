@@ -14,8 +14,8 @@ from orchestrator.study.builtin.pricing import pricing_study
 from orchestrator.study.builtin.timed import time_study
 from orchestrator.study.builtin.wire import bytes_study
 from orchestrator.study.output import study_text, write_study
-from orchestrator.study.results import Results, Size
 from orchestrator.study.runner import Runner
+from orchestrator.study.samples import Results, Size
 from orchestrator.study.study import Study
 from orchestrator.study.study_file import read_study
 

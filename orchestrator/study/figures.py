@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from orchestrator.report.plots import Plot, Series, draw_plot, figure_at
 from orchestrator.study.plan import Sweep
-from orchestrator.study.results import Results
+from orchestrator.study.samples import Results
 from orchestrator.study.study import Drawing, Study
 
 _LABELS = {

@@ -11,7 +11,7 @@ from dpos.files.output import write_csv, write_file
 from dpos.pages.render import render
 from dpos.plumbing.command import columns, to_json
 from orchestrator.study.figures import draw_figures
-from orchestrator.study.results import MEASURES, Results, Sample
+from orchestrator.study.samples import MEASURES, Results, Sample
 from orchestrator.study.study import Study, Table
 
 FORMAT = 1

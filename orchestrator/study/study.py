@@ -6,7 +6,7 @@ from typing import Any
 
 from orchestrator.report.plots import Plot
 from orchestrator.study.plan import Sweep
-from orchestrator.study.results import Results
+from orchestrator.study.samples import Results
 
 
 @dataclass(frozen=True)

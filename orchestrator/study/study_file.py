@@ -11,7 +11,7 @@ from orchestrator.scenarios.timed_workload import TimedWorkload
 from orchestrator.scenarios.workload import Workload
 from orchestrator.simulation.algorithms import algorithm_named, distinct_algorithms
 from orchestrator.study.plan import Sweep, varying
-from orchestrator.study.results import Results
+from orchestrator.study.samples import Results
 from orchestrator.study.study import Study, Table
 
 _AXES = {"tenants": "Tenants (N)", "resources": "Resources (C)", "load": "Total demand / capacity"}

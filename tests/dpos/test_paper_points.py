@@ -10,7 +10,7 @@ from dpos.pricing.guarded import Guarded
 from orchestrator.baselines.optimum import relax
 from orchestrator.scenarios.trials import play
 from orchestrator.scenarios.workload import Workload, draw_trials
-from orchestrator.simulation.result import totals_of
+from orchestrator.simulation.result_data import totals_of
 from orchestrator.simulation.simulate import simulate
 from tests.support.markets import market, scenario
 

@@ -8,8 +8,8 @@ import pytest
 
 from orchestrator import api
 from orchestrator.baselines import optimum
-from orchestrator.baselines.in_time import best_fixed_price
 from orchestrator.baselines.offline import offline
+from orchestrator.baselines.timed import best_fixed_price
 from orchestrator.simulation.algorithms import Algorithm
 from orchestrator.study.measure import measure_batch
 from orchestrator.study.measure_timed import measure_timed

@@ -36,8 +36,8 @@ import json, sys, tempfile
 from pathlib import Path
 from dpos.meter.tally import Tally
 from orchestrator.live.sizes import whole_run
-from orchestrator.live.stage import Setup
-from orchestrator.live.contest import run_rival
+from orchestrator.live.setup import Setup
+from orchestrator.live.protocols import run_rival
 from orchestrator.scenarios.scenario_files import read_scenario
 from tests.support.tcpdump import capture_all
 

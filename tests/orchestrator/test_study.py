@@ -12,8 +12,8 @@ import pytest
 from orchestrator.study.estimate import Estimate, mean_of, ratio_of
 from orchestrator.study.figures import series_of
 from orchestrator.study.plan import Sweep, named, varying
-from orchestrator.study.results import Results, Size
 from orchestrator.study.runner import Runner
+from orchestrator.study.samples import Results, Size
 from tests.support.commands import (
     EXAMPLES,
     command,

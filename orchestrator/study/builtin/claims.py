@@ -10,7 +10,7 @@ from scipy.stats import linregress
 
 from orchestrator.simulation.algorithms import PAPER_NAMES
 from orchestrator.study.estimate import Estimate, combined
-from orchestrator.study.results import Results
+from orchestrator.study.samples import Results
 from orchestrator.study.study import Table
 
 _TOLERANCE = 0.05

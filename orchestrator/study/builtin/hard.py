@@ -10,8 +10,8 @@ from orchestrator.scenarios.trials import Trials
 from orchestrator.simulation.algorithms import Algorithm
 from orchestrator.study.builtin.sequences import Arena, from_genes, search, written_out
 from orchestrator.study.plan import Point, Sweep, named
-from orchestrator.study.results import Results
 from orchestrator.study.runner import Runner, Task
+from orchestrator.study.samples import Results
 from orchestrator.study.study import Study, Table
 
 _ARENAS = {"narrow": Arena(cost=0, floor=1, ceiling=3), "wide": Arena(0.5, 1, 30)}

@@ -12,7 +12,7 @@ from orchestrator.scenarios.workload import Workload
 from orchestrator.study.builtin.knapsacks import read_knapsacks
 from orchestrator.study.estimate import Estimate, ratio_of
 from orchestrator.study.plan import Point, Source, Sweep, named
-from orchestrator.study.results import Results
+from orchestrator.study.samples import Results
 from orchestrator.study.study import Study, Table
 
 Targets = dict[str, tuple[Source, float | None]]

@@ -8,7 +8,7 @@ from orchestrator.scenarios.timed_workload import WORKLOADS, workload_named
 from orchestrator.study.builtin.pricing import profit_table
 from orchestrator.study.measure_timed import Timed
 from orchestrator.study.plan import Point, Sweep, named
-from orchestrator.study.results import Results
+from orchestrator.study.samples import Results
 from orchestrator.study.study import Study, Table
 
 _TRACES = ("pods", "dlrm")

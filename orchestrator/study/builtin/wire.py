@@ -6,7 +6,7 @@ from typing import Any
 
 from dpos.meter.tally import paper_count
 from orchestrator.baselines.optimum import DEFAULT_SECONDS
-from orchestrator.live.contest import measure_protocols
+from orchestrator.live.protocols import measure_protocols
 from orchestrator.live.sizes import whole_run
 from orchestrator.progress import hushed
 from orchestrator.report.plots import Plot, Series

@@ -13,7 +13,7 @@ from dpos.names import fold
 from dpos.outcome import Outcome
 from dpos.plumbing.transcript import Line
 from orchestrator.scenarios.scenario import Arrival, Scenario
-from orchestrator.simulation.result import result_of
+from orchestrator.simulation.result_data import result_of
 from orchestrator.simulation.simulate import Served, simulate
 
 

@@ -18,11 +18,11 @@ from dpos.plumbing.address import parse_addresses
 from dpos.plumbing.command import columns, figure
 from dpos.plumbing.transcript import Line
 from orchestrator.live.launcher import Launcher
-from orchestrator.live.stage import Setup, Stage
-from orchestrator.live.visits import Visit
+from orchestrator.live.setup import Setup, Stage
+from orchestrator.live.tenant_runs import Visit
 from orchestrator.progress import tell
 from orchestrator.rivals import FULL_DISCLOSURE, RIVALS, SCPA, SEALED_BID
-from orchestrator.rivals.house import House
+from orchestrator.rivals.server import House
 from orchestrator.scenarios.scenario import Scenario
 from orchestrator.simulation.algorithms import Algorithm
 from tenant_client.model.tenant_file import full_form

@@ -26,7 +26,7 @@ from orchestrator.rivals import SERVICE
 from orchestrator.rivals import rivals_pb2 as lab
 from orchestrator.rivals.disclosure import appraised
 from orchestrator.scenarios.scenario import Arrival, Scenario
-from orchestrator.simulation.result import optimum_of
+from orchestrator.simulation.result_data import optimum_of
 
 _BID_SECONDS = 120
 _LARGEST_MESSAGE = ("grpc.max_receive_message_length", 2**29)
