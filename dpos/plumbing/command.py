@@ -1,12 +1,15 @@
 """What the three commands share: their options, their output and how they fail."""
 
+import functools
 import gc
+import inspect
 import json
 import os
 import signal
 import sys
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import fields, is_dataclass
 from decimal import Decimal
 from typing import Annotated, Any, NoReturn
 
@@ -43,6 +46,45 @@ def new_app(summary: str, example: str) -> typer.Typer:
         pass
 
     return app
+
+
+def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Let a command take a group of options as one parameter.
+
+    A group is a dataclass whose fields are written as typer's parameters are. Users see its
+    fields as ordinary options, in the parameter's place, and the command gets an instance.
+
+        @dataclass(frozen=True)
+        class MvnoOptions:
+            mvno: Annotated[str, typer.Option(help="The MVNO.")] = DEFAULT_ADDRESS
+
+        @app.command()
+        @with_option_groups
+        def prices(where: MvnoOptions, as_json: JsonFlag = False) -> None: ...
+    """
+    groups: dict[str, Any] = {}
+    parameters: list[inspect.Parameter] = []
+    for parameter in inspect.signature(command).parameters.values():
+        group: Any = parameter.annotation
+        if is_dataclass(parameter.annotation):
+            groups[parameter.name] = group
+            parameters += inspect.signature(group).parameters.values()
+        else:
+            parameters.append(parameter)
+
+    @functools.wraps(command)
+    def run(**given: object) -> None:
+        instances = {}
+        for name, group in groups.items():
+            options = {field.name: given.pop(field.name) for field in fields(group)}
+            instances[name] = group(**options)
+        command(**given, **instances)
+
+    # Typer learns a command's options from these two, and passes every one by name.
+    by_name = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in parameters]
+    run.__signature__ = inspect.Signature(by_name)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run
 
 
 def examples(*commands: str) -> str:
