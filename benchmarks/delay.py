@@ -5,7 +5,7 @@ import sys
 import threading
 from contextlib import suppress
 
-from dpos.meter.delay import Delayed
+from dpos.meter.delay import DelayedSocket
 from dpos.plumbing.address import Address, parse_address
 
 
@@ -18,7 +18,7 @@ def accept(listener: socket.socket, target: Address, round_trip: float) -> None:
 
 def carry(source: socket.socket, sink: socket.socket, seconds: float) -> None:
     sink.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    link = Delayed(sink, seconds)
+    link = DelayedSocket(sink, seconds)
     with suppress(OSError):
         while data := source.recv(65536):
             link.sendall(data)

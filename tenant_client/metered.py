@@ -20,7 +20,7 @@ class MeteredMvno(Mvno):
     ) -> None:
         self._routes = routes
         self._messages: list[Message] = []
-        self.served_at = self.knew_at = 0.0
+        self.served_at = self.answered_at = 0.0
         """When it was last quoted, and when it knew its outcome, on the monotonic clock."""
         super().__init__(address, tls=tls, retry_for=retry_for)
 
@@ -29,11 +29,11 @@ class MeteredMvno(Mvno):
         return [line_of(message) for message in self._messages]
 
     def _network(self, tls: Path | None) -> Network:
-        return GrpcNetwork(tls, self._routes, self._witness)
+        return GrpcNetwork(tls, self._routes, self._on_message)
 
-    def _witness(self, message: Message) -> None:
+    def _on_message(self, message: Message) -> None:
         self._messages.append(message)
         if isinstance(message, pb.NegotiateResponse | pb.GetSliceResponse):
-            self.knew_at = time.monotonic()
+            self.answered_at = time.monotonic()
             if not isinstance(message, pb.NegotiateResponse) or message.HasField("quote"):
-                self.served_at = self.knew_at
+                self.served_at = self.answered_at

@@ -21,18 +21,18 @@ from tenant_client.network.interface import Network
 from tenant_client.rental import Rental, Span
 from tenant_client.starts import start_asked
 from tenant_client.turns.answers import (
-    beside,
-    broken,
     by_resource,
     lacks_template,
     prices_in,
+    protocol_error,
     receipt_of,
+    receipt_with_differences,
     state_of,
 )
-from tenant_client.turns.change import Amendment
+from tenant_client.turns.change import Change
 from tenant_client.turns.holdings import Holdings, reconcile
-from tenant_client.turns.purchase import Negotiation
-from tenant_client.wallet import Keys, Record, Wallet, opened
+from tenant_client.turns.purchase import Purchase
+from tenant_client.wallet import KeyRecord, OpenWallet, Wallet, open_wallet
 
 
 class Mvno:
@@ -82,7 +82,7 @@ class Mvno:
             page := self._ask("GetPrices", pb.GetPricesRequest(calendar_from_ms=since))
         ).calendar:
             if page.calendar[-1].end_ms <= since:
-                raise broken("its calendar does not go on")
+                raise protocol_error("its calendar does not go on")
             for span in page.calendar:
                 start, end = (str(timestamp(time)) for time in (span.start_ms, span.end_ms))
                 prices, since = by_resource(page.quote, span.prices), span.end_ms
@@ -95,7 +95,7 @@ class Mvno:
 
     def rent(self, tenant: Tenant, wallet: Wallet) -> Rental:
         """Rent a slice if it is worth its bill, or get the receipt of the one in the wallet."""
-        with opened(wallet) as keys:
+        with open_wallet(wallet) as keys:
             held = reconcile(keys, self._connection)
             notes = held.notes + _also_live(held)
             if not held.live:
@@ -104,12 +104,14 @@ class Mvno:
             elif lacks_template(held.live[0].slice):
                 rental = self._negotiate(tenant, keys, held.live[0].record, in_doubt=True)
             else:
-                rental = beside(tenant, held.live[0].slice, held.live[0].record.start)
+                rental = receipt_with_differences(
+                    tenant, held.live[0].slice, held.live[0].record.start
+                )
         return replace(rental, notes=(*notes, *rental.notes))
 
     def status(self, wallet: Wallet) -> Rental:
         """The receipt of the wallet's slice, or of its last one, as it is now. It never buys."""
-        with opened(wallet) as keys:
+        with open_wallet(wallet) as keys:
             held = reconcile(keys, self._connection)
         for _, found in (*held.live, *held.ended):
             return replace(receipt_of(found), notes=(*held.notes, *_also_live(held)))
@@ -120,32 +122,32 @@ class Mvno:
 
         The bill is that of this change alone. Safe to repeat. Nothing is refunded.
         """
-        with opened(wallet) as keys:
+        with open_wallet(wallet) as keys:
             held = reconcile(keys, self._connection)
             if not held.live:
                 for _, last in held.ended:
                     raise DposError(f"slice {last.slice_id} is {state_of(last)}; rent a new one")
                 raise self._holds_nothing(wallet, held)
             record, found = held.live[0]
-            amendment = Amendment(tenant, record, found)
+            change = Change(tenant, record, found)
             try:
-                rental = amendment.needless() or self._connection.call(amendment.attempt)
+                rental = change.needless() or self._connection.call(change.attempt)
             except DposError as error:
-                again = ". Changing again is safe: a change happens once" * amendment.in_doubt
+                again = ". Changing again is safe: a change happens once" * change.in_doubt
                 raise type(error)(f"{error}{again}") from None
             if rental.outcome is Outcome.ADMITTED:
                 value = to_text(rental.value or tenant.value)
-                keys.keep(record, receipt_of(amendment.slice), held.market, value=value)
+                keys.store_receipt(record, receipt_of(change.slice), held.market, value=value)
         return replace(rental, notes=(*held.notes, *_also_live(held), *rental.notes))
 
     def release(self, wallet: Wallet) -> Rental:
         """End the wallet's slice, and get its receipt. Safe to repeat. Nothing is refunded."""
-        with opened(wallet) as keys:
+        with open_wallet(wallet) as keys:
             held, receipts = reconcile(keys, self._connection), []
             for record, _ in held.live:
                 if ended := self._ask("ReleaseSlice", pb.ReleaseSliceRequest(key=record.secret)):
                     receipts.append(receipt_of(ended.slice))
-                    keys.keep(record, receipts[-1], held.market)
+                    keys.store_receipt(record, receipts[-1], held.market)
         notes = held.notes + [f"slice {one.slice_id} is {one.state} too" for one in receipts[1:]]
         for receipt in (*receipts, *(receipt_of(one.slice) for one in held.ended[:1])):
             return replace(receipt, notes=tuple(notes))
@@ -157,11 +159,11 @@ class Mvno:
         )
         return DposError("; ".join([nothing, *held.notes, *held.elsewhere]))
 
-    def _buy(self, tenant: Tenant, keys: Keys, held: Holdings) -> Rental:
+    def _buy(self, tenant: Tenant, keys: OpenWallet, held: Holdings) -> Rental:
         """With a pending key if there is one, so that a turn of its own cannot buy as well."""
         here = self._connection.name
         if not held.pending:
-            record = keys.begin(here, held.market, tenant.value, start_asked(tenant))
+            record = keys.new_key(here, held.market, tenant.value, start_asked(tenant))
             return self._negotiate(tenant, keys, record, in_doubt=False)
         ours = next((r for r in held.pending if r.market or r.mvno == here), None)
         record = ours or keys.copy(held.pending[0], here, held.market)
@@ -170,31 +172,35 @@ class Mvno:
             record = keys.update(record, start=None)
         return self._negotiate(tenant, keys, record, in_doubt=True)
 
-    def _negotiate(self, tenant: Tenant, keys: Keys, record: Record, *, in_doubt: bool) -> Rental:
-        negotiation = Negotiation(tenant, record, in_doubt=in_doubt)
+    def _negotiate(
+        self, tenant: Tenant, keys: OpenWallet, record: KeyRecord, *, in_doubt: bool
+    ) -> Rental:
+        purchase = Purchase(tenant, record, in_doubt=in_doubt)
         try:
-            rental = self._connection.call(negotiation.attempt)
+            rental = self._connection.call(purchase.attempt)
         except DposError as error:
-            if not negotiation.in_doubt:
+            if not purchase.in_doubt:
                 keys.drop(record)
                 raise
-            if negotiation.sold is None:
+            if purchase.sold is None:
                 raise type(error)(f"{error}. Renting again is safe: it buys once") from None
-            keys.keep(record, negotiation.sold, negotiation.market)
+            keys.store_receipt(record, purchase.sold, purchase.market)
             raise type(error)(
-                f"slice {negotiation.sold.slice_id} is sold, but its template is still owed: "
+                f"slice {purchase.sold.slice_id} is sold, but its template is still owed: "
                 f"{error}. Rent again to hand it in"
             ) from None
         if rental.outcome is Outcome.ADMITTED:
             bought = {"value": to_text(rental.value or tenant.value), "start": start_asked(tenant)}
-            keys.keep(record, rental, negotiation.market, **({} if rental.repeated else bought))
+            keys.store_receipt(
+                record, rental, purchase.market, **({} if rental.repeated else bought)
+            )
         elif record.receipt is None:
             keys.drop(record)
         return rental
 
     def _ask(self, method: str, request: Message) -> Any:
         """The answer to a call that takes no turn; None if the MVNO does not know its key."""
-        return self._connection.call(lambda link: link.ask(method, [request]))[0]
+        return self._connection.call(lambda channel: channel.ask(method, [request]))[0]
 
     def _network(self, tls: Path | None) -> Network:
         return GrpcNetwork(tls, {}, lambda _: None)

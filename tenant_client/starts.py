@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from dpos.plumbing.times import timestamp, wall_clock
 from dpos.v1 import market_pb2 as pb
-from tenant_client.model.tenant import Tenant, wait_of, wish_of
+from tenant_client.model.tenant import Tenant, requested_period, wait_of
 
 _NOTICEABLE_MS = 60_000
 
@@ -33,7 +33,7 @@ def start_asked(tenant: Tenant) -> str:
 def check_start(tenant: Tenant, period: pb.Period, bought_with: str | None) -> StartCheck:
     """`bought_with` is the `start_asked` of the purchase, or None if the wallet does not know."""
     if isinstance(tenant.start, datetime):
-        return StartCheck(differs=wish_of(tenant).start != period.start_ms)
+        return StartCheck(differs=requested_period(tenant).start != period.start_ms)
     wait = wait_of(tenant)
     if wait is None:
         return StartCheck()

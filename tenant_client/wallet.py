@@ -26,7 +26,7 @@ _LOCK_SECONDS = 60
 
 
 @dataclass(frozen=True)
-class Record:
+class KeyRecord:
     """A key, and what is known of it. With no receipt, it is pending: it may have bought."""
 
     key: str
@@ -61,10 +61,10 @@ class Wallet:
 
     def __init__(self, path: str | os.PathLike[str] | None = None) -> None:
         self.path = None if path is None else Path(path)
-        self._records: list[Record] = []
+        self._records: list[KeyRecord] = []
 
 
-class Keys:
+class OpenWallet:
     """An open wallet."""
 
     def __init__(self, wallet: Wallet) -> None:
@@ -74,32 +74,34 @@ class Keys:
         self.records = wallet._records
         """Oldest first."""
 
-    def begin(self, mvno: str, market: str | None, value: Decimal, start: str) -> Record:
+    def new_key(self, mvno: str, market: str | None, value: Decimal, start: str) -> KeyRecord:
         """A new pending key."""
         self.records.append(
-            Record(secrets.token_hex(16), mvno, market, to_text(value), start=start)
+            KeyRecord(secrets.token_hex(16), mvno, market, to_text(value), start=start)
         )
         self._save()
         return self.records[-1]
 
-    def drop(self, record: Record) -> None:
+    def drop(self, record: KeyRecord) -> None:
         """Forget a pending key that has bought nothing."""
         self.records.remove(record)
         self._save()
 
-    def update(self, record: Record, **changes: Any) -> Record:
+    def update(self, record: KeyRecord, **changes: Any) -> KeyRecord:
         """Store what has been learned of a key."""
         if (changed := replace(record, **changes)) != record:
             self.records[self.records.index(record)] = changed
             self._save()
         return changed
 
-    def keep(self, record: Record, rental: Rental, market: str | None, **changes: Any) -> Record:
+    def store_receipt(
+        self, record: KeyRecord, rental: Rental, market: str | None, **changes: Any
+    ) -> KeyRecord:
         """Store the receipt of what a key bought."""
         receipt = json.loads(json.dumps(receipt_data(rental), default=to_text))
         return self.update(record, receipt=receipt, market=market or record.market, **changes)
 
-    def copy(self, record: Record, mvno: str, market: str | None) -> Record:
+    def copy(self, record: KeyRecord, mvno: str, market: str | None) -> KeyRecord:
         """The same pending key, for use at another address, which may be another market's."""
         self.records.append(replace(record, mvno=mvno, market=market))
         self._save()
@@ -117,10 +119,10 @@ class Keys:
 
 
 @contextmanager
-def opened(wallet: Wallet) -> Iterator[Keys]:
+def open_wallet(wallet: Wallet) -> Iterator[OpenWallet]:
     """Open a wallet, keeping other processes out so that two of them cannot each buy a slice."""
     if wallet.path is None:
-        yield Keys(wallet)
+        yield OpenWallet(wallet)
         return
     lock = FileLock(f"{wallet.path}.lock")
     try:
@@ -134,17 +136,17 @@ def opened(wallet: Wallet) -> Iterator[Keys]:
             "choose a writable folder with --state"
         ) from None
     try:
-        yield Keys(wallet)
+        yield OpenWallet(wallet)
     finally:
         lock.release()
 
 
-def _stored(record: Record) -> dict[str, Any]:
+def _stored(record: KeyRecord) -> dict[str, Any]:
     """Its start is stored apart, where earlier releases of this format pass over it."""
     return {name: kept for name, kept in asdict(record).items() if name != "start"}
 
 
-def _starts(records: list[Record]) -> dict[str, str | None]:
+def _starts(records: list[KeyRecord]) -> dict[str, str | None]:
     """A key that was sent to two addresses with two starts may have bought with either."""
     starts: dict[str, str | None] = {}
     for record in records:
@@ -153,7 +155,7 @@ def _starts(records: list[Record]) -> dict[str, str | None]:
     return starts
 
 
-def _read(path: Path) -> list[Record]:
+def _read(path: Path) -> list[KeyRecord]:
     try:
         data = json.loads(read_bytes(path, 64 * MIB))
         if data["format"] > _FORMAT:
@@ -161,7 +163,7 @@ def _read(path: Path) -> list[Record]:
         pending = data["pending"] if data["format"] > 1 else filter(None, [data["pending"]])
         starts = dict(data.get("starts", {}))
         records = [
-            Record(**kept, start=starts.get(kept["key"])) for kept in (*data["slices"], *pending)
+            KeyRecord(**kept, start=starts.get(kept["key"])) for kept in (*data["slices"], *pending)
         ]
         for record in records:
             _ = record.secret, record.state, record.slice_id, Decimal(record.value or 0)

@@ -9,7 +9,7 @@ from queue import Queue
 _MOST_ON_THEIR_WAY = 1024
 
 
-class Delayed:
+class DelayedSocket:
     """Passes bytes to a socket, each a fixed time after it was given."""
 
     def __init__(self, sink: socket.socket, seconds: float) -> None:

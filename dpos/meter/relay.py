@@ -7,7 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from dpos.meter.capture import Capture
-from dpos.meter.delay import Delayed
+from dpos.meter.delay import DelayedSocket
 from dpos.meter.dissect import Dissector
 from dpos.meter.packets import PacketCounter
 from dpos.meter.tally import DOWN, UP, Tally
@@ -103,7 +103,7 @@ class Relay:
         in_order = threading.Lock()
 
         def pump(direction: str, source: socket.socket, sink: socket.socket) -> None:
-            way = Delayed(sink, self._round_trip / 2) if self._round_trip else sink
+            way = DelayedSocket(sink, self._round_trip / 2) if self._round_trip else sink
             with suppress(OSError):
                 while data := source.recv(65536):
                     # The request must be dissected before its answer is. If the sink has gone,
@@ -113,7 +113,7 @@ class Relay:
                     with suppress(OSError):
                         way.sendall(data)
                     self._packets.drain()
-            if isinstance(way, Delayed):
+            if isinstance(way, DelayedSocket):
                 way.finish()
             _shut(sink, socket.SHUT_WR)
 

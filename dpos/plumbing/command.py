@@ -19,7 +19,7 @@ from dpos import __version__
 from dpos.errors import DposError
 from dpos.plumbing.terminal import escape_output
 
-MOST_SPANS = 48
+MAX_SPANS = 48
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 
@@ -144,7 +144,7 @@ def span_table(what: str, spans: Sequence[tuple[str, str, Mapping[str, Decimal]]
         return f"Nothing is {what}."
     rows = [
         [start[:19].replace("T", " "), end[:19].replace("T", " "), *map(figure, figures.values())]
-        for start, end, figures in spans[:MOST_SPANS]
+        for start, end, figures in spans[:MAX_SPANS]
     ]
     table = columns([[f"{what} from (UTC)", "until", *spans[0][2]], *rows])
     return f"{table}\nMore rows are in --json." if len(spans) > len(rows) else table

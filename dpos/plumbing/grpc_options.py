@@ -1,6 +1,6 @@
 """The gRPC settings that keep a connection small. Each is standard, so any peer can be met."""
 
-FRUGAL = (
+LOW_OVERHEAD_OPTIONS = (
     # Probing for bandwidth costs more bytes than a whole turn's messages.
     ("grpc.http2.bdp_probe", 0),
     # No metadata is binary, so the setting that announces it is left out.

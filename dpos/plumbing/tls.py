@@ -51,21 +51,21 @@ def check_dates(path: Path) -> None:
         )
 
 
-def endings(folder: Path) -> dict[str, datetime]:
+def expiry_warnings(folder: Path) -> dict[str, datetime]:
     """When each of a folder's certificates ends, by what to say of it."""
     ends = {p: _dates(p)[1] for name in (AUTHORITY, CERTIFICATE) if (p := folder / name).exists()}
     return {f"{p} ends on {end:%Y-%m-%d %H:%M} UTC; {_RENEW}": end for p, end in ends.items()}
 
 
-def is_near(end: datetime) -> bool:
+def expires_soon(end: datetime) -> bool:
     """Whether it is time to renew."""
     return end - datetime.now(UTC) < _NOTICE
 
 
 def warn_of_expiry(folder: Path) -> None:
     """Warn of each certificate that ends soon."""
-    for notice, end in endings(folder).items():
-        if is_near(end):
+    for notice, end in expiry_warnings(folder).items():
+        if expires_soon(end):
             warnings.warn(notice, stacklevel=1)
 
 

@@ -14,7 +14,7 @@ from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 from dpos.errors import InputError, excerpt
 from dpos.files.output import write_file
 from dpos.files.text import read_bytes
-from dpos.plumbing.tls import AUTHORITY, CERTIFICATE, KEY, check_dates, is_near
+from dpos.plumbing.tls import AUTHORITY, CERTIFICATE, KEY, check_dates, expires_soon
 
 LOCAL_HOSTS = ("localhost", "127.0.0.1", "::1")
 _AUTHORITY_KEY = "ca.key"
@@ -113,7 +113,7 @@ class Authority:
 def _is_due(certificate: x509.Certificate) -> bool:
     identified = any(isinstance(e.value, x509.SubjectKeyIdentifier) for e in certificate.extensions)
     early = certificate.not_valid_before_utc > datetime.now(UTC)
-    return is_near(certificate.not_valid_after_utc) or early or not identified
+    return expires_soon(certificate.not_valid_after_utc) or early or not identified
 
 
 def _read_certificate(path: Path) -> x509.Certificate:

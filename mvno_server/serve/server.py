@@ -19,9 +19,9 @@ from dpos.admission import Inventory
 from dpos.errors import DposError, InputError
 from dpos.market import Market
 from dpos.plumbing.address import Address, is_loopback, listen_on, resolve
-from dpos.plumbing.grpc_options import FRUGAL
+from dpos.plumbing.grpc_options import LOW_OVERHEAD_OPTIONS
 from dpos.plumbing.times import Clock
-from dpos.plumbing.tls import endings, is_near, read_authority, read_pair
+from dpos.plumbing.tls import expires_soon, expiry_warnings, read_authority, read_pair
 from dpos.pricing import promise_of
 from dpos.v1 import market_pb2
 from dpos.v1.market_pb2_grpc import add_MarketServiceServicer_to_server
@@ -40,7 +40,7 @@ _SERVICE = market_pb2.DESCRIPTOR.services_by_name["MarketService"].full_name
 _TICK_SECONDS = 0.25
 _CLOSE_SECONDS = 5
 OPTIONS = (
-    *FRUGAL,
+    *LOW_OVERHEAD_OPTIONS,
     # By default a second server on the same port would start, and take half of the tenants.
     ("grpc.so_reuseport", 0),
     ("grpc.max_receive_message_length", 16 * 1024),
@@ -131,7 +131,9 @@ async def _serve(
     lines = [f"pricing: {market.pricing}{': ' if promise else ''}{promise}"]
     lines += [f"metrics on http://{scrape}/metrics"] if scrape else []
     print(*lines, f"listening on {address}", sep="\n", flush=True)
-    notices = asyncio.create_task(_keep_warning(endings(settings.tls) if settings.tls else {}, log))
+    notices = asyncio.create_task(
+        _keep_warning(expiry_warnings(settings.tls) if settings.tls else {}, log)
+    )
     try:
         while not stop.is_set():
             if engine.failure.done():
@@ -172,7 +174,7 @@ def _reflect(server: aio.Server) -> None:
 async def _keep_warning(ends: dict[str, datetime], log: Log) -> None:
     while True:
         for notice, end in ends.items():
-            if is_near(end):
+            if expires_soon(end):
                 log.write("certificate_expiring", notice=notice)
         await asyncio.sleep(24 * 3600)
 

@@ -10,7 +10,7 @@ from typing import Any
 from dpos.plumbing.address import Address
 from tenant_client.metered import MeteredMvno
 from tenant_client.network.grpc_network import GrpcNetwork, Routes
-from tenant_client.network.interface import Endpoint, Link, Network
+from tenant_client.network.interface import Channel, Endpoint, Network
 
 
 def starting_at(place: str | None, routes: Routes) -> Routes:
@@ -35,13 +35,13 @@ class RoutedMvno(MeteredMvno):
         return str(self._calls.last_place)
 
     def _network(self, tls: Path | None) -> Network:
-        self._calls = _Remembering(tls, self._routes, self._witness)
+        self._calls = _Remembering(tls, self._routes, self._on_message)
         return self._calls
 
 
 class _Remembering(GrpcNetwork):
     last_place: Address | None = None
 
-    def open(self, endpoint: Endpoint, wait: float) -> Link:
+    def open(self, endpoint: Endpoint, wait: float) -> Channel:
         self.last_place = endpoint.place
         return super().open(endpoint, wait)

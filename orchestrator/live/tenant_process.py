@@ -27,9 +27,9 @@ from dpos.errors import DposError
 from orchestrator.live.routing import RoutedMvno
 from orchestrator.rivals.client import take_part
 from tenant_client import UnreachableError, Wallet, load_tenant
-from tenant_client.model.tenant_file import prepare
+from tenant_client.model.tenant_file import build_validator
 from tenant_client.network.connection import NoAnswerError
-from tenant_client.wallet import opened
+from tenant_client.wallet import open_wallet
 
 
 def rent(job: dict[str, Any]) -> dict[str, Any]:
@@ -50,11 +50,11 @@ def rent(job: dict[str, Any]) -> dict[str, Any]:
             "notes": rental.notes,
             "seller": mvno.last_place,
             "served_at": mvno.served_at,
-            "seconds": mvno.knew_at - began,
+            "seconds": mvno.answered_at - began,
         }
         if "demand" in rental.differs:
             report["holds"] = {name: to_text(units) for name, units in rental.demand.items()}
-            with opened(wallet) as keys:
+            with open_wallet(wallet) as keys:
                 report["value"] = next(
                     r.value for r in keys.records if r.slice_id == rental.slice_id
                 )
@@ -75,7 +75,7 @@ def be_tenant(job: dict[str, Any]) -> None:
 
 def fork_each_job() -> None:
     """Run each job in a child, until standard input ends. No child outlives that."""
-    prepare()
+    build_validator()
     gc.freeze()
     jobs: dict[int, int] = {}
 

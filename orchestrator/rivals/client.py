@@ -17,7 +17,7 @@ from orchestrator.rivals import FULL_DISCLOSURE, SCPA, SERVICE
 from orchestrator.rivals import rivals_pb2 as lab
 from orchestrator.rivals.disclosure import disclose
 from tenant_client import Tenant, load_tenant
-from tenant_client.model.tenant import wish_of
+from tenant_client.model.tenant import requested_period
 from tenant_client.model.tenant_file import full_form
 from tenant_client.network.grpc_network import GrpcNetwork
 
@@ -33,7 +33,7 @@ def take_part(job: dict[str, Any]) -> dict[str, Any]:
         transcript.append(Line(way, message.DESCRIPTOR.name, message.ByteSize(), {}))
         return message
 
-    start, duration = wish_of(tenant)
+    start, duration = requested_period(tenant)
     template = templates.to_message(vars(tenant.template)).SerializeToString()
     entry = lab.Entry(name=tenant.name, template=template, start_ms=start, duration_ms=duration)
     if job["protocol"] != FULL_DISCLOSURE:

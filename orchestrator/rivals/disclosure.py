@@ -13,7 +13,7 @@ from orchestrator.rivals import rivals_pb2 as lab
 from tenant_client import ByQos, ByRateTier, Flow, Identity, Usage
 from tenant_client.model.flows_file import read_flows
 from tenant_client.model.tariffs import Formula
-from tenant_client.model.valuation import appraise
+from tenant_client.model.valuation import value_and_demand
 
 _TARIFFS = (Identity, ByQos, ByRateTier)
 _MOST_PLACES = 18
@@ -44,7 +44,7 @@ def appraised(model: lab.Model) -> tuple[Decimal, dict[str, Decimal]]:
         kind = ByQos if _TARIFFS[model.tariff_kind] is ByQos else ByRateTier
         tariff = kind(dict(zip(prices[::2], prices[1::2], strict=True)))
     usage = {name: Usage(*_numbers(one).tolist()) for name, one in model.usage.items()}
-    return appraise(map(Flow._make, flows), tariff, usage)
+    return value_and_demand(map(Flow._make, flows), tariff, usage)
 
 
 def _column(given: ArrayLike) -> lab.Column:

@@ -17,7 +17,7 @@ from dpos.market import Market
 from dpos.names import checked_name, composed
 from orchestrator.scenarios.sanity_checks import never_fitting, short_durations
 from orchestrator.scenarios.scenario import MAX_TENANTS, Arrival, Scenario, in_time
-from tenant_client.model.tenant import FOR_NOTHING, demand_for
+from tenant_client.model.tenant import ZERO_DEMAND_WARNING, demand_for
 from tenant_client.model.tenant_file import load_tenant
 
 _TABLE_LIMIT = 64 * MIB
@@ -118,7 +118,7 @@ def _warn_of_slips(table: Table, market: Market, by_line: dict[int, Arrival]) ->
     idle = [line for line, one in by_line.items() if not any(one.demand)]
     if idle:
         others = f" (as do {len(idle) - 1} more)" if len(idle) > 1 else ""
-        table.warn(idle[0], f"{excerpt(by_line[idle[0]].name)} {FOR_NOTHING}{others}")
+        table.warn(idle[0], f"{excerpt(by_line[idle[0]].name)} {ZERO_DEMAND_WARNING}{others}")
     too_large = never_fitting(market, tenants)
     if too_large:
         place, doubt = too_large

@@ -11,7 +11,7 @@ from dpos.names import file_name
 from dpos.outcome import Outcome
 from dpos.plumbing.address import DEFAULT_ADDRESS, parse_addresses
 from dpos.plumbing.command import (
-    MOST_SPANS,
+    MAX_SPANS,
     JsonFlag,
     columns,
     examples,
@@ -80,7 +80,7 @@ def prices(
     with Mvno(mvno, tls=tls, retry_for=retry_for) as market:
         posted = market.prices()
         # One span more than the table shows tells whether there are more.
-        calendar = market.calendar(None if as_json else MOST_SPANS + 1)
+        calendar = market.calendar(None if as_json else MAX_SPANS + 1)
     if as_json:
         spans = {"calendar": [span._asdict() for span in calendar]} if calendar else {}
         print_json({"prices": posted, **spans})

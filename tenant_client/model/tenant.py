@@ -21,7 +21,7 @@ from tenant_client.model.tariffs import Formula
 Start = datetime | timedelta | str | None
 Duration = timedelta | Decimal | float | str | None
 
-FOR_NOTHING = "asks for none of any resource, so its slice would hold nothing"
+ZERO_DEMAND_WARNING = "asks for none of any resource, so its slice would hold nothing"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,7 +90,7 @@ class Tenant:
         except ValueError as error:
             raise InputError(f"{part}: {error}") from None
         if not any(exact.values()):
-            warnings.warn(f"{excerpt(self.name)} {FOR_NOTHING}", stacklevel=2)
+            warnings.warn(f"{excerpt(self.name)} {ZERO_DEMAND_WARNING}", stacklevel=2)
         object.__setattr__(self, "demand", exact)
         object.__setattr__(self, "template", template or Template())
         object.__setattr__(self, "_by_the_slot", False)
@@ -111,16 +111,16 @@ class Tenant:
 
         In a timed market, the flows give the value of one slot's length of service.
         """
-        from tenant_client.model.valuation import appraise
+        from tenant_client.model.valuation import value_and_demand
 
         tenant = cls(
-            name, *appraise(flows, tariff, usage), template, start=start, duration=duration
+            name, *value_and_demand(flows, tariff, usage), template, start=start, duration=duration
         )
         object.__setattr__(tenant, "_by_the_slot", True)
         return tenant
 
 
-def worth(tenant: Tenant, period: pb.Period) -> Decimal:
+def value_for(tenant: Tenant, period: pb.Period) -> Decimal:
     """The tenant's value for a period, which is empty in a market that is not timed."""
     if not (tenant._by_the_slot and period.slot_ms):
         return tenant.value
@@ -135,7 +135,7 @@ def wait_of(tenant: Tenant) -> timedelta | None:
     return tenant.start if isinstance(tenant.start, timedelta) else None
 
 
-def wish_of(tenant: Tenant) -> Wish:
+def requested_period(tenant: Tenant) -> Wish:
     """The period that the tenant asks for now."""
     start, millisecond = tenant.start, timedelta(milliseconds=1)
     if isinstance(start, timedelta):

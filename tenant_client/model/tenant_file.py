@@ -119,6 +119,6 @@ def _usage(sections: Mapping[str, _Usage]) -> dict[str, Usage]:
     }
 
 
-def prepare() -> None:
+def build_validator() -> None:
     """Build the file's validator now rather than on first use, for a process about to fork."""
     _TenantFile.model_rebuild()

@@ -14,7 +14,7 @@ from tenant_client.model.flows_file import first_problem, read_flows
 from tenant_client.model.tariffs import Formula
 
 
-def appraise(
+def value_and_demand(
     source: Iterable[Flow] | str | os.PathLike[str],
     tariff: Formula | PerFlow,
     usage: Mapping[str, Formula | PerFlow],

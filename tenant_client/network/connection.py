@@ -5,7 +5,7 @@ from typing import TypeVar
 
 from dpos.errors import DposError, InputError
 from dpos.plumbing.address import Address
-from tenant_client.network.interface import CallError, Endpoint, Link, Network, Status
+from tenant_client.network.interface import CallError, Channel, Endpoint, Network, Status
 
 _Answer = TypeVar("_Answer")
 _PASSING = (
@@ -33,19 +33,19 @@ class Connection:
     def __init__(self, names: Sequence[Address], network: Network, patience: float | None) -> None:
         self._names, self._network, self._patience = names, network, patience
         self._last_good: Endpoint | None = None
-        self._link: Link | None = None
+        self._channel: Channel | None = None
         self._has_answered = False
         self.name = ",".join(map(str, names))
 
-    def call(self, attempt: Callable[[Link], _Answer]) -> _Answer:
+    def call(self, attempt: Callable[[Channel], _Answer]) -> _Answer:
         """Repeat an attempt, round the addresses, until one works or patience runs out."""
         failing_since, pause = None, 0.05
         while True:
             failures: dict[Endpoint | Address, str | None] = {}
             for endpoint, several in self._round(failures):
-                self._link = self._link or self._network.open(endpoint, self._wait(several))
+                self._channel = self._channel or self._network.open(endpoint, self._wait(several))
                 try:
-                    answer = attempt(self._link)
+                    answer = attempt(self._channel)
                 except CallError as error:
                     self.close()
                     failures[endpoint] = self._passing(endpoint, error)
@@ -60,15 +60,15 @@ class Connection:
             pause = min(2 * pause, 0.5)
 
     def close(self) -> None:
-        if link := self._link:
-            self._link = None
-            link.close()
+        if channel := self._channel:
+            self._channel = None
+            channel.close()
 
     def _round(
         self, failures: dict[Endpoint | Address, str | None]
     ) -> Iterator[tuple[Endpoint, bool]]:
         """Each place once, and whether it has others. Names are looked up anew, as they move."""
-        if self._link and self._last_good:
+        if self._channel and self._last_good:
             yield self._last_good, False
         endpoints = []
         for name in self._names:

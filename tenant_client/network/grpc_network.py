@@ -14,18 +14,25 @@ from google.protobuf.message import Message
 
 from dpos.errors import DposError
 from dpos.plumbing.address import Address, parse_address, resolve
-from dpos.plumbing.grpc_options import FRUGAL
+from dpos.plumbing.grpc_options import LOW_OVERHEAD_OPTIONS
 from dpos.plumbing.tls import CERTIFICATE, KEY, read_authority, read_pair, warn_of_expiry
 from dpos.v1 import market_pb2 as pb
 from dpos.v1.market_pb2_grpc import MarketServiceStub
-from tenant_client.network.interface import QUIET_SECONDS, CallError, Endpoint, Link, Status, Stream
+from tenant_client.network.interface import (
+    QUIET_SECONDS,
+    CallError,
+    Channel,
+    Endpoint,
+    Status,
+    Stream,
+)
 
-Witness = Callable[[Message], None]
+OnMessage = Callable[[Message], None]
 Routes = Mapping[str, Mapping[str, str]]
 """For each name, its places, and the meter to dial for each."""
 
 OPTIONS = (
-    *FRUGAL,
+    *LOW_OVERHEAD_OPTIONS,
     # Messages this short gain nothing from compression, and offering it lengthens the headers.
     ("grpc.compression_enabled_algorithms_bitset", 1),
     # The MVNO is reached directly, whatever http_proxy says.
@@ -44,8 +51,8 @@ _grpc_pid: int | None = None
 class GrpcNetwork:
     """The real network."""
 
-    def __init__(self, tls: Path | None, routes: Routes, witness: Witness) -> None:
-        self._tls, self._routes, self._witness = tls, routes, witness
+    def __init__(self, tls: Path | None, routes: Routes, on_message: OnMessage) -> None:
+        self._tls, self._routes, self._on_message = tls, routes, on_message
         _refuse_after_fork()
         self._credentials = _credentials(tls) if tls else None
 
@@ -54,8 +61,8 @@ class GrpcNetwork:
             return [Endpoint(name, *map(parse_address, route)) for route in meters.items()]
         return [Endpoint(name, place, place) for place in resolve(name)]
 
-    def open(self, endpoint: Endpoint, wait: float) -> Link:
-        return _Link(self.channel(endpoint, wait), wait, self._witness)
+    def open(self, endpoint: Endpoint, wait: float) -> Channel:
+        return _GrpcChannel(self.channel(endpoint, wait), wait, self._on_message)
 
     def channel(self, endpoint: Endpoint, wait: float) -> grpc.Channel:
         global _grpc_pid
@@ -84,10 +91,10 @@ class GrpcNetwork:
         time.sleep(at_most * random.uniform(0.5, 1))
 
 
-class _Link:
-    def __init__(self, channel: grpc.Channel, wait: float, witness: Witness) -> None:
-        self._channel, self.stub = channel, MarketServiceStub(channel)
-        self.wait, self.witness = wait, witness
+class _GrpcChannel:
+    def __init__(self, channel: grpc.Channel, wait: float, on_message: OnMessage) -> None:
+        self._grpc, self.stub = channel, MarketServiceStub(channel)
+        self.wait, self.on_message = wait, on_message
 
     def ask(
         self, method: str, requests: Sequence[Message], quiet: float = QUIET_SECONDS
@@ -103,40 +110,40 @@ class _Link:
                     raise _failure(sent)
                 answers.append(sent.result() if sent.code() is Status.OK else None)
                 for message in filter(None, (request, answers[-1])):
-                    self.witness(message)
+                    self.on_message(message)
         return answers
 
     def negotiate(self) -> Stream:
         _refuse_after_fork()
-        return _Stream(self)
+        return _GrpcStream(self)
 
     def close(self) -> None:
         if _grpc_pid == os.getpid():
-            self._channel.close()
+            self._grpc.close()
 
     def silence(self) -> CallError:
         return CallError(Status.DEADLINE_EXCEEDED, f"no answer in {QUIET_SECONDS + self.wait:g} s")
 
 
-class _Stream:
+class _GrpcStream:
     """A turn has no one deadline, since its queue may be long. A thread watches it instead.
 
     While the turn is queued, the MVNO shows that it is at work by answering for its prices. A ping
     would not do: gRPC answers those even when the server above it has stalled.
     """
 
-    def __init__(self, link: _Link) -> None:
-        self._link = link
+    def __init__(self, channel: _GrpcChannel) -> None:
+        self._channel = channel
         self._outbox: SimpleQueue[pb.NegotiateRequest | None] = SimpleQueue()
-        self._answers = link.stub.Negotiate(iter(self._outbox.get, None))
-        self._unwitnessed: list[Message] = []
+        self._answers = channel.stub.Negotiate(iter(self._outbox.get, None))
+        self._unreported: list[Message] = []
         self._queued, self._heard_at = True, time.monotonic()
         self._given_up: CallError | None = None
         self._closed = threading.Event()
         threading.Thread(target=self._watch, daemon=True).start()
 
     def send(self, request: pb.NegotiateRequest, *, last: bool = False) -> None:
-        self._unwitnessed.append(request)
+        self._unreported.append(request)
         self._heard_at = time.monotonic()
         self._outbox.put(request)
         if last:
@@ -147,10 +154,10 @@ class _Stream:
             answer: pb.NegotiateResponse | None = next(self._answers, None)
         except grpc.RpcError as error:
             failure = self._given_up or _failure(error)
-            self._witness(self._unwitnessed * failure.reached)
+            self._on_message(self._unreported * failure.reached)
             raise failure from None
         self._queued, self._heard_at = False, time.monotonic()
-        self._witness([*self._unwitnessed, *filter(None, [answer])])
+        self._on_message([*self._unreported, *filter(None, [answer])])
         return answer
 
     def close(self) -> None:
@@ -158,10 +165,10 @@ class _Stream:
         self._answers.cancel()
         self._outbox.put(None)
 
-    def _witness(self, messages: Sequence[Message]) -> None:
-        self._unwitnessed = []
+    def _on_message(self, messages: Sequence[Message]) -> None:
+        self._unreported = []
         for message in messages:
-            self._link.witness(message)
+            self._channel.on_message(message)
 
     def _watch(self) -> None:
         began = time.monotonic()
@@ -171,17 +178,17 @@ class _Stream:
                 self._given_up = CallError(Status.DEADLINE_EXCEEDED, "no turn came in an hour")
             elif self._queued and quiet >= QUIET_SECONDS:
                 self._probe()
-            elif quiet > QUIET_SECONDS + self._link.wait:
-                self._given_up = self._link.silence()
+            elif quiet > QUIET_SECONDS + self._channel.wait:
+                self._given_up = self._channel.silence()
         self._answers.cancel()
 
     def _probe(self) -> None:
         try:
-            self._link.ask("GetPrices", [pb.GetPricesRequest()], quiet=0)
+            self._channel.ask("GetPrices", [pb.GetPricesRequest()], quiet=0)
         except CallError as error:
             if self._queued and error.status in (Status.DEADLINE_EXCEEDED, Status.UNAVAILABLE):
                 self._given_up = error
-        except ValueError:  # The link was closed meanwhile.
+        except ValueError:  # The channel was closed meanwhile.
             return
         self._heard_at = time.monotonic()
 

@@ -45,7 +45,7 @@ class Stream(Protocol):
     def close(self) -> None: ...
 
 
-class Link(Protocol):
+class Channel(Protocol):
     """A connection to one endpoint."""
 
     def ask(self, method: str, requests: Sequence[Message]) -> list[Any]:
@@ -57,13 +57,13 @@ class Link(Protocol):
 
 
 class Network(Protocol):
-    """Where links come from."""
+    """Where channels come from."""
 
     def endpoints(self, name: Address) -> list[Endpoint]:
         """Raises InputError if the name leads nowhere."""
 
-    def open(self, endpoint: Endpoint, wait: float) -> Link:
-        """A link that gives up on an MVNO `wait` seconds after it began to doubt it."""
+    def open(self, endpoint: Endpoint, wait: float) -> Channel:
+        """A channel that gives up on an MVNO `wait` seconds after it began to doubt it."""
 
     def why_not(self, endpoint: Endpoint) -> str:
         """Why no call got through."""

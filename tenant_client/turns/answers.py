@@ -11,7 +11,7 @@ from dpos.names import fold
 from dpos.outcome import Outcome
 from dpos.plumbing.times import timestamp
 from dpos.v1 import market_pb2 as pb
-from tenant_client.model.tenant import Tenant, wish_of, worth
+from tenant_client.model.tenant import Tenant, requested_period, value_for
 from tenant_client.rental import LIVE, Rental
 from tenant_client.starts import check_start
 
@@ -38,7 +38,7 @@ def receipt_of(held: pb.Slice) -> Rental:
     )
 
 
-def beside(tenant: Tenant, held: pb.Slice, bought_with: str | None) -> Rental:
+def receipt_with_differences(tenant: Tenant, held: pb.Slice, bought_with: str | None) -> Rental:
     """The receipt of a slice, with what the tenant now asks for and it does not have.
 
     `bought_with` is the start that was asked for at the purchase, if the wallet knows it.
@@ -48,14 +48,14 @@ def beside(tenant: Tenant, held: pb.Slice, bought_with: str | None) -> Rental:
         differs.append("demand")
     if held.HasField("template") and templates.to_message(vars(tenant.template)) != held.template:
         differs.append("template")
-    period, wish = held.quote.period, wish_of(tenant)
+    period, wish = held.quote.period, requested_period(tenant)
     start = check_start(tenant, period, bought_with)
     if start.differs:
         differs.append("start")
     if wish.duration and wish.duration != period.end_ms - period.start_ms:
         differs.append("end")
     notes = (start.note,) if start.note else ()
-    return replace(receipt, differs=tuple(differs), notes=notes, value=worth(tenant, period))
+    return replace(receipt, differs=tuple(differs), notes=notes, value=value_for(tenant, period))
 
 
 def _wanted(demand: Mapping[str, Decimal]) -> dict[str, Decimal]:
@@ -91,7 +91,9 @@ def shortage(result: pb.Result, quote: pb.Quote) -> str:
 def by_resource(quote: pb.Quote, amounts: Sequence[str]) -> dict[str, Decimal]:
     """A list of amounts, by the names in a quote."""
     if len(amounts) != len(quote.resources):
-        raise broken(f"it lists {len(amounts)} amounts for {len(quote.resources)} resources")
+        raise protocol_error(
+            f"it lists {len(amounts)} amounts for {len(quote.resources)} resources"
+        )
     return dict(zip(quote.resources, map(amount_in, amounts), strict=True))
 
 
@@ -100,9 +102,9 @@ def amount_in(text: str) -> Decimal:
     try:
         return from_text(text)
     except ValueError as error:
-        raise broken(str(error)) from None
+        raise protocol_error(str(error)) from None
 
 
-def broken(problem: str) -> DposError:
+def protocol_error(problem: str) -> DposError:
     """The error for an answer that no MVNO should give."""
     return DposError(f"the MVNO broke the protocol: {problem}")

@@ -11,25 +11,31 @@ from dpos.names import fold
 from dpos.outcome import Outcome
 from dpos.plumbing.times import timestamp
 from dpos.v1 import market_pb2 as pb
-from tenant_client.model.tenant import Tenant, demand_for, wish_of, worth
-from tenant_client.network.interface import Link, Stream
+from tenant_client.model.tenant import Tenant, demand_for, requested_period, value_for
+from tenant_client.network.interface import Channel, Stream
 from tenant_client.rental import Rental
 from tenant_client.starts import check_start
-from tenant_client.turns.answers import beside, by_resource, lacks_template, prices_in, shortage
+from tenant_client.turns.answers import (
+    by_resource,
+    lacks_template,
+    prices_in,
+    receipt_with_differences,
+    shortage,
+)
 from tenant_client.turns.purchase import receive, receive_end
-from tenant_client.wallet import Record
+from tenant_client.wallet import KeyRecord
 
 
-class Amendment:
+class Change:
     """One change, over as many attempts as it takes. Its number makes it happen once."""
 
-    def __init__(self, tenant: Tenant, record: Record, held: pb.Slice) -> None:
+    def __init__(self, tenant: Tenant, record: KeyRecord, held: pb.Slice) -> None:
         self._tenant, self._bought_with = tenant, record.start
-        self._before = beside(tenant, held, record.start)
+        self._before = receipt_with_differences(tenant, held, record.start)
         self.slice = held
         """As the MVNO last showed it."""
         self.in_doubt = False
-        duration, period = wish_of(tenant).duration, held.quote.period
+        duration, period = requested_period(tenant).duration, held.quote.period
         if (tenant.start or duration) and not period.slot_ms:
             raise InputError("this MVNO is not timed, so it takes no start and no duration")
         start = check_start(tenant, period, record.start)
@@ -49,9 +55,9 @@ class Amendment:
             return None
         return replace(self._before, bill=ZERO)
 
-    def attempt(self, link: Link) -> Rental:
+    def attempt(self, channel: Channel) -> Rental:
         """Take one turn."""
-        with closing(link.negotiate()) as stream:
+        with closing(channel.negotiate()) as stream:
             stream.send(pb.NegotiateRequest(open=pb.Open(change=self._change)))
             answer = receive(stream, "quote", "result")
             quoted = answer.HasField("quote")
@@ -71,7 +77,7 @@ class Amendment:
         demand = demand_for(self._tenant, list(prices))
         old = reordered(tuple(before.demand.values()), list(before.demand), list(prices))
         both = [*prices.values(), *by_resource(quote, quote.added_prices).values()]
-        due, value = change_bill(both, old, demand), worth(self._tenant, quote.period)
+        due, value = change_bill(both, old, demand), value_for(self._tenant, quote.period)
         wanted = dict(zip(prices, demand, strict=True))
         offer = replace(before, prices=prices, demand=wanted, bill=due, value=value, repeated=False)
         if not accepts_change(value, before.paid, due):
@@ -89,7 +95,7 @@ class Amendment:
 
     def _made(self, result: pb.Result) -> Rental:
         self.slice = result.earlier
-        after = beside(self._tenant, self.slice, self._bought_with)
+        after = receipt_with_differences(self._tenant, self.slice, self._bought_with)
         if after.differs:
             raise DposError("another change to the slice was made first")
         return replace(after, bill=EXACT.subtract(after.paid, self._before.paid), repeated=False)

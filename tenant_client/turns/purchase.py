@@ -10,19 +10,25 @@ from dpos.outcome import Outcome, accepts
 from dpos.periods import NO_WISH
 from dpos.plumbing.times import timestamp
 from dpos.v1 import market_pb2 as pb
-from tenant_client.model.tenant import Tenant, demand_for, wish_of, worth
-from tenant_client.network.interface import Link, Stream
+from tenant_client.model.tenant import Tenant, demand_for, requested_period, value_for
+from tenant_client.network.interface import Channel, Stream
 from tenant_client.rental import Rental
-from tenant_client.turns.answers import beside, broken, lacks_template, prices_in, shortage
-from tenant_client.wallet import Record
+from tenant_client.turns.answers import (
+    lacks_template,
+    prices_in,
+    protocol_error,
+    receipt_with_differences,
+    shortage,
+)
+from tenant_client.wallet import KeyRecord
 
 
-class Negotiation:
+class Purchase:
     """One purchase, over as many attempts as it takes."""
 
-    def __init__(self, tenant: Tenant, record: Record, *, in_doubt: bool) -> None:
+    def __init__(self, tenant: Tenant, record: KeyRecord, *, in_doubt: bool) -> None:
         self._tenant, self._bought_with = tenant, record.start
-        self._key, self._wish = record.secret, wish_of(tenant)
+        self._key, self._wish = record.secret, requested_period(tenant)
         self.in_doubt = in_doubt
         """Whether the key may have bought something. Only then is it shown when a turn opens."""
         self.sold: Rental | None = None
@@ -30,9 +36,9 @@ class Negotiation:
         self.market: str | None = None
         """The id of the market that sold it."""
 
-    def attempt(self, link: Link) -> Rental:
+    def attempt(self, channel: Channel) -> Rental:
         """Take one turn."""
-        with closing(link.negotiate()) as stream:
+        with closing(channel.negotiate()) as stream:
             key, (start, duration) = self._key if self.in_doubt else None, self._wish
             opening = pb.Open(resume_key=key, start_ms=start, duration_ms=duration)
             stream.send(pb.NegotiateRequest(open=opening))
@@ -49,7 +55,7 @@ class Negotiation:
             wanted = dict(zip(prices, demand, strict=True))
             if self._wish != NO_WISH and not quote.HasField("period"):
                 raise InputError("this MVNO is not timed, so it takes no start and no duration")
-            value = worth(self._tenant, quote.period)
+            value = value_for(self._tenant, quote.period)
             offer = Rental(
                 outcome=Outcome.DECLINED,
                 prices=prices,
@@ -84,10 +90,10 @@ class Negotiation:
             )
         result, owed = answer.result, True
         if result.HasField("earlier"):
-            self.sold = beside(self._tenant, result.earlier, self._bought_with)
+            self.sold = receipt_with_differences(self._tenant, result.earlier, self._bought_with)
             owed = lacks_template(result.earlier)
         if self.sold is None:
-            raise broken("it sent a result before any purchase")
+            raise protocol_error("it sent a result before any purchase")
         self.market = result.market_id or None
         if owed:
             template = templates.to_message(vars(self._tenant.template))
@@ -99,11 +105,11 @@ def receive(stream: Stream, *steps: str) -> pb.NegotiateResponse:
     """The MVNO's next message, which must be one of these steps."""
     answer = stream.receive()
     if answer is None or answer.WhichOneof("step") not in steps:
-        raise broken(f"it sent no {steps[0]}")
+        raise protocol_error(f"it sent no {steps[0]}")
     return answer
 
 
 def receive_end(stream: Stream) -> None:
     """Only the status that ends the stream says that the last step is on disk."""
     if stream.receive() is not None:
-        raise broken("it sent a message after the turn had ended")
+        raise protocol_error("it sent a message after the turn had ended")

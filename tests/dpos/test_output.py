@@ -8,7 +8,7 @@ from decimal import Decimal
 import pytest
 
 from dpos.files.output import write_file
-from tenant_client.wallet import Wallet, opened
+from tenant_client.wallet import Wallet, open_wallet
 
 F_FULLFSYNC = 51
 
@@ -35,8 +35,8 @@ def macos(monkeypatch):
 
 def test_a_key_its_folder_and_the_new_folders_above_are_flushed_from_the_drive(macos, tmp_path):
     flushed, path = macos(None), tmp_path / "new/state/wallet.json"
-    with opened(Wallet(path)) as keys:
-        keys.begin("127.0.0.1:1", None, Decimal(1), "")
+    with open_wallet(Wallet(path)) as keys:
+        keys.new_key("127.0.0.1:1", None, Decimal(1), "")
     assert set(flushed) == {one.stat().st_ino for one in (path, *path.parents[:3])}
 
 

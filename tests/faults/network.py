@@ -48,9 +48,9 @@ class End:
 class Stream:
     """The tenant's end of a call."""
 
-    def __init__(self, link, method, request=None):
-        self._link, self._world, self._inbox = link, link.world, Inbox()
-        self._up, self._end = Way(link.world), End(link.world, self._inbox)
+    def __init__(self, channel, method, request=None):
+        self._channel, self._world, self._inbox = channel, channel.world, Inbox()
+        self._up, self._end = Way(channel.world), End(channel.world, self._inbox)
         self._sent, self._sold = [], False
         self._up.carry(self._arrive, method, request)
 
@@ -67,7 +67,7 @@ class Stream:
             self._up.carry(self._end.hear, None)
 
     def receive(self):
-        world, patience = self._world, QUIET_SECONDS + self._link.wait
+        world, patience = self._world, QUIET_SECONDS + self._channel.wait
         if world.strikes("a tenant crashes", 0.01):
             raise Crash
         if world.strikes("a connection is cut at the tenant alone", 0.01):
@@ -85,7 +85,7 @@ class Stream:
         if self._up:
             self._up.carry(self._end.hang_up)
         if self._sold and self._world.strikes("a whole turn is repeated", 0.05):
-            again = Stream(self._link, "Negotiate")
+            again = Stream(self._channel, "Negotiate")
             for request in self._sent:
                 again.send(request)
 
@@ -94,13 +94,13 @@ class Stream:
         raise CallError(Status.UNAVAILABLE, "connection reset")
 
     def _arrive(self, method, request):
-        if server := self._link.machine.server:
-            server.accept(self._end, self._link.caller, method, request)
+        if server := self._channel.machine.server:
+            server.accept(self._end, self._channel.caller, method, request)
         else:
             self._end.finish(CallError(Status.UNAVAILABLE, "refused", reached=False))
 
 
-class Link:
+class Channel:
     def __init__(self, world, machine, caller, wait):
         self.world, self.machine, self.caller, self.wait = world, machine, caller, wait
 
@@ -135,7 +135,7 @@ class Network:
 
     def open(self, endpoint, wait):
         caller = Caller(self._identity, f"port {self._world.dice.getrandbits(40)}")
-        return Link(self._world, self._machines[endpoint.place.port], caller, wait)
+        return Channel(self._world, self._machines[endpoint.place.port], caller, wait)
 
     def why_not(self, endpoint):
         return "it is down"

@@ -12,7 +12,7 @@ from mvno_server.state.market_state import Book
 from mvno_server.writer.directives import PutInForce, Revoke, body_of
 from tenant_client import DposError, Mvno, Template, Tenant, Wallet
 from tenant_client.turns.holdings import reconcile
-from tenant_client.wallet import opened
+from tenant_client.wallet import open_wallet
 from tests.faults.database import Session
 from tests.faults.network import Network
 from tests.faults.world import Crash
@@ -54,7 +54,7 @@ class Shopper:
 
     def take_stock(self):
         """Once the storm is over, bring the wallet up to date."""
-        with opened(self.wallet) as keys:
+        with open_wallet(self.wallet) as keys:
             mvno = SimulatedMvno(self._network, len(self._machines), 600)
             self.holdings = reconcile(keys, mvno._connection)
 

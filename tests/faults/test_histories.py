@@ -6,7 +6,7 @@ from dpos.admission import Inventory
 from mvno_server.ledger.base import Ledger, LedgerError
 from mvno_server.ledger.codec import KINDS
 from mvno_server.turns.resumed_keys import Fence
-from tenant_client.turns.purchase import Negotiation
+from tenant_client.turns.purchase import Purchase
 from tests.faults.history import HistoryError, play, survive
 from tests.faults.world import World
 
@@ -39,9 +39,7 @@ def a_purchase_may_arrive_after_its_tenant_gave_up(patch):
 
 
 def a_tenant_forgets_that_it_may_have_bought(patch):
-    patch.setattr(
-        Negotiation, "in_doubt", property(lambda _: False, lambda *_: None), raising=False
-    )
+    patch.setattr(Purchase, "in_doubt", property(lambda _: False, lambda *_: None), raising=False)
 
 
 def only_one_resource_is_checked(patch):

@@ -28,7 +28,7 @@ def made(folder, left):
         certificates,
         datetime=Then,
         _AUTHORITY_TERM=timedelta(days=365),
-        is_near=lambda _: False,
+        expires_soon=lambda _: False,
         check_dates=lambda _: None,
     ):
         authority = Authority(folder, create=True)

@@ -16,7 +16,7 @@ from orchestrator.scenarios.scenario_files import read_scenario
 from orchestrator.simulation.algorithms import Algorithm
 from orchestrator.simulation.compare import figures_of
 from tenant_client import ByQos, ByRateTier, Identity, Usage
-from tenant_client.model.valuation import appraise
+from tenant_client.model.valuation import value_and_demand
 from tests.support.commands import (
     EXAMPLES,
     ROOT,
@@ -132,7 +132,7 @@ def test_what_is_disclosed_gives_the_tenants_own_value_and_demand(tmp_path_facto
     value, demand = appraised(
         lab.Model.FromString(disclose(file, tariff, usage).SerializeToString())
     )
-    own, wanted = appraise(file, tariff, usage)
+    own, wanted = value_and_demand(file, tariff, usage)
     assert [*map(float, (value, demand["cpu"], demand["none"]))] == pytest.approx(
         [float(own), float(wanted["cpu"]), 0], rel=1e-11
     )
