@@ -5,7 +5,7 @@ import compileall
 import tempfile
 from pathlib import Path
 
-from benchmarks import arrays, commands, desks, lag, sales, scale
+from benchmarks import arrays, commands, lag, sales, scale, writer
 from dpos.plumbing.command import columns
 from orchestrator.progress import tell
 
@@ -14,13 +14,13 @@ BENCHMARKS = {
     "rent": commands.one_rent,
     "sales": sales.stop_and_wait,
     "window": sales.with_a_window,
-    "desk": desks.cost_of_a_sale,
+    "desk": writer.cost_of_a_sale,
     "batch": arrays.batched_trials,
     "flows": arrays.million_flows,
     "distance": sales.at_a_distance,
     "tenants": scale.more_tenants,
     "resources": scale.more_resources,
-    "bookings": desks.cost_of_a_booking,
+    "bookings": writer.cost_of_a_booking,
     "lag": lag.cost_of_a_window,
     "ledger": scale.long_ledger,
 }

@@ -8,9 +8,9 @@ from statistics import median
 import psutil
 
 from benchmarks.buyers import trade
-from benchmarks.desks import open_desk, sell
 from benchmarks.lines import Line, in_turns, seconds
 from benchmarks.markets import roomy_market, run_seconds
+from benchmarks.writer import open_desk, sell
 from mvno_server.watch.board import Board
 from orchestrator.live.mvno_process import own_mvno
 

@@ -15,8 +15,8 @@ from mvno_server.admin.send_directive import revoke
 from mvno_server.ledger import open_ledger
 from tenant_client import Mvno, Wallet
 from tests.support.commands import BIN, ROOT
-from tests.support.desk import clerk_of
 from tests.support.markets import market, tenant
+from tests.support.writer import clerk_of
 
 
 def entries(file):

@@ -15,8 +15,8 @@ from mvno_server.admin.follower import Follower
 from mvno_server.admin.send_directive import direct, revoke
 from mvno_server.ledger import open_ledger
 from mvno_server.writer.directives import PutInForce
-from tests.support.desk import HandClock, clerk_of
 from tests.support.markets import market
+from tests.support.writer import HandClock, clerk_of
 
 HOUR = 3_600_000
 LEASED = market(lease_seconds=Decimal(600))

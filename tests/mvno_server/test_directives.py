@@ -12,9 +12,9 @@ import tomli_w
 from dpos.files.market_file import market_to_data
 from tenant_client import Mvno, Tenant, Wallet
 from tests.support.commands import fails, run, run_json, wait_until
-from tests.support.desk import clerk_of
 from tests.support.markets import market, tenant
 from tests.support.turn import Turn
+from tests.support.writer import clerk_of
 
 
 @pytest.fixture

@@ -20,8 +20,8 @@ from mvno_server.state.market_state import Book
 from mvno_server.state.terms import check_market
 from mvno_server.turns.requests import holder_of
 from tests.support.commands import fails
-from tests.support.desk import Clerk, HandClock, clerk_of
 from tests.support.markets import market
+from tests.support.writer import Clerk, HandClock, clerk_of
 
 
 def fill(location, terms=None):

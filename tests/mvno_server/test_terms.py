@@ -23,8 +23,8 @@ from mvno_server.turns.requests import RefusalError
 from mvno_server.turns.window import Caller
 from mvno_server.writer.batch import Batch
 from mvno_server.writer.directives import PutInForce, body_of
-from tests.support.desk import HandClock, clerk_of
 from tests.support.markets import market
+from tests.support.writer import HandClock, clerk_of
 
 HOUR = 3_600_000
 NOW = 1000 * HOUR + 1234

@@ -12,8 +12,8 @@ from mvno_server.admin.audit import audit
 from mvno_server.commands import GiveBack, LookUp, Short
 from tenant_client import Flow, Identity, InputError, Mvno, Tenant, Usage, Wallet
 from tests.support.commands import fails, run, run_json, wait_until
-from tests.support.desk import HandClock, clerk_of
 from tests.support.markets import market, tenant
+from tests.support.writer import HandClock, clerk_of
 
 HOUR, DAY = timedelta(hours=1), 86_400_000
 HOURLY = market(slot_seconds=3600, horizon_seconds=7 * 86_400)

@@ -8,7 +8,7 @@ from contextlib import closing
 
 import pytest
 
-from benchmarks.desks import open_desk, sell
+from benchmarks.writer import open_desk, sell
 from tenant_client import Mvno, Wallet
 from tests.support.commands import run, run_json, wait_until
 from tests.support.markets import tenant

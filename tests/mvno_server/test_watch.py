@@ -7,7 +7,7 @@ from http.client import HTTPConnection
 
 import pytest
 
-from benchmarks.desks import open_desk, sell
+from benchmarks.writer import open_desk, sell
 from mvno_server.ledger.base import Ledger
 from mvno_server.watch.board import Board
 from tenant_client import Mvno, Wallet
