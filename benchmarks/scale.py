@@ -10,7 +10,7 @@ import psutil
 from benchmarks.buyers import trade
 from benchmarks.lines import Line, in_turns, seconds
 from benchmarks.markets import roomy_market, run_seconds
-from benchmarks.writer import open_desk, sell
+from benchmarks.writer import open_writer, sell
 from mvno_server.watch.board import Board
 from orchestrator.live.mvno_process import own_mvno
 
@@ -74,6 +74,6 @@ def _megabytes(folder: Path) -> float:
 
 
 def _fill(path: Path, turns: int) -> None:
-    """Half sales with their templates, half declines, written by the real desk."""
-    with open_desk(path, synced=False) as desk:
-        sell(desk, turns // 2, 250, declines=True)
+    """Half sales with their templates, half declines, written by the real writer."""
+    with open_writer(path, synced=False) as writer:
+        sell(writer, turns // 2, 250, declines=True)

@@ -1,4 +1,4 @@
-"""The MVNO's desk with no gRPC in front of it, to tell its own work from the disk's."""
+"""The MVNO's writer with no gRPC in front of it, to tell its own work from the disk's."""
 
 import os
 import random
@@ -14,40 +14,42 @@ from dpos.amounts import bill
 from dpos.market import MAX_HORIZON_SLOTS, Market
 from dpos.periods import Period
 from dpos.plumbing.times import Clock
-from mvno_server.commands import Buy, Errand, HandIn, Leave, Offer
+from mvno_server.commands import Buy, Command, DeclineQuote, Purchase, Quote, StoreTemplate
 from mvno_server.ledger import open_ledger
-from mvno_server.turns.requests import Order, holder_of
-from mvno_server.writer.writer import Desk, open_market
+from mvno_server.turns.requests import holder_of
+from mvno_server.writer.writer import Writer, open_market
 
 
 @contextmanager
-def open_desk(path: Path, *, synced: bool, market: Market | None = None) -> Iterator[Desk]:
-    """The desk of a `roomy_market`. Unless `synced`, it does not wait for the disk."""
+def open_writer(path: Path, *, synced: bool, market: Market | None = None) -> Iterator[Writer]:
+    """The writer of a `roomy_market`. Unless `synced`, it does not wait for the disk."""
     with open_ledger(str(path), writer=True) as ledger:
         ledger.lead()
         if not synced:
             ledger._run("PRAGMA synchronous = OFF")
         open_market(ledger, market or roomy_market(), Clock())
-        yield Desk(ledger, Clock())
+        yield Writer(ledger, Clock())
 
 
-def sell(desk: Desk, sales: int, together: int = 1, *, declines: bool = False) -> None:
+def sell(writer: Writer, sales: int, together: int = 1, *, declines: bool = False) -> None:
     """Record sales, then their templates, so many in a commit, and as many `declines`."""
     for _ in range(sales // together):
-        offer = Offer(desk.book.inventory.quote(), desk.book.last.seq)
-        orders = [
-            Order(holder_of(os.urandom(16)), "tenant", (Decimal(1),) * 3, Decimal(6))
+        quote = Quote(writer.state.inventory.quote(), writer.state.last.seq)
+        purchases = [
+            Purchase(holder_of(os.urandom(16)), "tenant", (Decimal(1),) * 3, Decimal(6))
             for _ in range(together)
         ]
-        desk.serve([Buy(order.holder, None, offer, order) for order in orders])
-        rest: list[Errand] = [HandIn(one.holder, None, {"slice_type": "embb"}) for one in orders]
-        desk.serve(rest + [Leave(None, offer)] * (together * declines))
+        writer.serve([Buy(purchase.holder, None, quote, purchase) for purchase in purchases])
+        rest: list[Command] = [
+            StoreTemplate(one.holder, None, {"slice_type": "embb"}) for one in purchases
+        ]
+        writer.serve(rest + [DeclineQuote(None, quote)] * (together * declines))
 
 
 def cost_of_a_sale(folder: Path) -> Iterator[Line]:
     with (
-        open_desk(folder / "synced.db", synced=True) as synced,
-        open_desk(folder / "unsynced.db", synced=False) as unsynced,
+        open_writer(folder / "synced.db", synced=True) as synced,
+        open_writer(folder / "unsynced.db", synced=False) as unsynced,
     ):
         ours, baseline = in_turns(
             9,
@@ -62,26 +64,28 @@ def cost_of_a_booking(folder: Path) -> Iterator[Line]:
     hour, dice, demand = 3_600_000, random.Random(0), (Decimal(1),) * 3
     market = replace(roomy_market(), slot_seconds=3600, horizon_seconds=3600 * MAX_HORIZON_SLOTS)
 
-    def book(desk: Desk, bookings: int, together: int = 1) -> None:
-        posting = desk.serve([]).posting
+    def make_bookings(writer: Writer, bookings: int, together: int = 1) -> None:
+        committed = writer.serve([]).committed
         for _ in range(bookings // together):
-            assert posting
-            errands = []
+            assert committed
+            commands = []
             for _ in range(together):
-                start = posting.time + hour * dice.randrange(MAX_HORIZON_SLOTS - 12)
-                offer = posting.offer(Period(start, start + 11 * hour))
-                order = Order(
-                    holder_of(os.urandom(16)), "tenant", demand, bill(offer.prices, demand)
+                start = committed.time + hour * dice.randrange(MAX_HORIZON_SLOTS - 12)
+                quote = committed.quote(Period(start, start + 11 * hour))
+                purchase = Purchase(
+                    holder_of(os.urandom(16)), "tenant", demand, bill(quote.prices, demand)
                 )
-                errands.append(Buy(order.holder, None, offer, order))
-            posting = desk.serve(errands).posting
+                commands.append(Buy(purchase.holder, None, quote, purchase))
+            committed = writer.serve(commands).committed
 
     with (
-        open_desk(folder / "full.db", synced=False, market=market) as full,
-        open_desk(folder / "new.db", synced=False, market=market) as new,
+        open_writer(folder / "full.db", synced=False, market=market) as full,
+        open_writer(folder / "new.db", synced=False, market=market) as new,
     ):
-        book(full, 100_000, 250)
+        make_bookings(full, 100_000, 250)
         each = in_turns(
-            5, lambda: seconds(lambda: book(full, 1000)), lambda: seconds(lambda: book(new, 1000))
+            5,
+            lambda: seconds(lambda: make_bookings(full, 1000)),
+            lambda: seconds(lambda: make_bookings(new, 1000)),
         )
     yield Line("ms a booking without gRPC: after 100,000 beside a new ledger", *each)

@@ -1,9 +1,11 @@
-"""What turns ask of the desk, and what it answers. These cross between threads, so none changes."""
+"""What turns ask of the writer, and its answers. These cross between threads, so none changes."""
 
 import math
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any, NamedTuple
+
+import grpc
 
 from dpos.admission import Inventory
 from dpos.amounts import Amounts
@@ -11,10 +13,28 @@ from dpos.market import Market
 from dpos.periods import ALWAYS, Period, from_slot, slots_of
 from mvno_server.ledger.entries import Entry
 from mvno_server.state.slices import Slice
-from mvno_server.turns.requests import Order, RefusalError
+
+Status = grpc.StatusCode
 
 
-class Offer(NamedTuple):
+class RefusalError(Exception):
+    """A request that changes nothing, and what its sender is told."""
+
+    def __init__(self, status: Status, reason: str) -> None:
+        super().__init__(reason)
+        self.status = status
+
+
+class Purchase(NamedTuple):
+    """What a tenant sends to buy, once it is known to be well formed."""
+
+    holder: str
+    name: str
+    demand: Amounts
+    payment: Decimal
+
+
+class Quote(NamedTuple):
     """A quote, and the entry whose state it came from."""
 
     prices: Amounts
@@ -28,7 +48,7 @@ class Offer(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Posting:
+class CommittedState:
     """The state that quotes come from. All of it is on disk."""
 
     market_id: str
@@ -42,16 +62,16 @@ class Posting:
     def market(self) -> Market:
         return self.inventory.market
 
-    def offer(self, period: Period | None) -> Offer:
+    def quote(self, period: Period | None) -> Quote:
         inventory = self.inventory
         slots = from_slot(inventory.slot, slots_of(self.market, period))
-        return Offer(inventory.quote(slots), self.after, inventory.slot, period, slots)
+        return Quote(inventory.quote(slots), self.after, inventory.slot, period, slots)
 
-    def offer_change(self, held: Slice, period: Period | None) -> Offer:
+    def quote_change(self, held: Slice, period: Period | None) -> Quote:
         inventory = self.inventory
         slots = from_slot(max(inventory.slot, held.slots.start), slots_of(self.market, period))
         prices = inventory.quote_change(held.slots, slots)
-        return Offer(prices, self.after, inventory.slot, period, slots, held.changes)
+        return Quote(prices, self.after, inventory.slot, period, slots, held.changes)
 
 
 class LookUp(NamedTuple):
@@ -61,14 +81,14 @@ class LookUp(NamedTuple):
     identity: str | None
 
 
-class GiveBack(NamedTuple):
+class ReleaseSlice(NamedTuple):
     """Release a slice. Answered as a look-up is."""
 
     holder: str
     identity: str | None
 
 
-class HandIn(NamedTuple):
+class StoreTemplate(NamedTuple):
     """Store a template, unless the slice has one. Answered as a look-up is."""
 
     holder: str
@@ -81,26 +101,26 @@ class Buy(NamedTuple):
 
     holder: str
     identity: str | None
-    offer: Offer
-    order: Order
+    quote: Quote
+    purchase: Purchase
 
 
-class Amend(NamedTuple):
+class ChangeSlice(NamedTuple):
     """Change a slice. Answered with `Short`, or with the slice as it then is."""
 
     holder: str
     identity: str | None
-    offer: Offer
+    quote: Quote
     demand: Amounts
     payment: Decimal
     template: dict[str, Any]
 
 
-class Leave(NamedTuple):
+class DeclineQuote(NamedTuple):
     """Decline a quote. Answered with None."""
 
     identity: str | None
-    offer: Offer
+    quote: Quote
 
 
 class Sold(NamedTuple):
@@ -115,15 +135,15 @@ class Short(NamedTuple):
     ever: list[int]
 
 
-Errand = LookUp | GiveBack | HandIn | Buy | Amend | Leave
+Command = LookUp | ReleaseSlice | StoreTemplate | Buy | ChangeSlice | DeclineQuote
 Answer = Slice | Sold | Short | RefusalError | None
 
 
-class Report(NamedTuple):
-    """What became of a batch of errands."""
+class BatchResult(NamedTuple):
+    """What became of a batch of commands."""
 
     answers: list[Answer]
-    posting: Posting | None
+    committed: CommittedState | None
     """None while this server may not sell."""
     reason: str = ""
     """Why it may not."""

@@ -6,7 +6,7 @@ from dpos.errors import DposError
 from mvno_server.admin.replay import DisagreementError, Replay
 from mvno_server.ledger.base import Ledger
 from mvno_server.ledger.codec import UnreadableEntryError, decode, quote_origin
-from mvno_server.state.market_state import Book
+from mvno_server.state.market_state import MarketState
 
 _UNREADABLE = (UnreadableEntryError, LookupError, ValueError, TypeError, ArithmeticError)
 
@@ -14,14 +14,14 @@ _UNREADABLE = (UnreadableEntryError, LookupError, ValueError, TypeError, Arithme
 def audit(ledger: Ledger) -> dict[str, int]:
     """How many entries there are of each kind. Raises DposError at the first that is wrong."""
     ledger.check_storage()
-    book, origins, end = Book(ledger), Counter[int](), 0
+    state, origins, end = MarketState(ledger), Counter[int](), 0
     # A first pass finds the states that later quotes came from, so that only those are kept.
     for row in ledger.rows():
         end = row.seq
         if origin := quote_origin(row):
             origins[origin] += 1
-    replay, counts = Replay(book, origins), Counter([book.last.kind])
-    for row in ledger.rows(after=book.last):
+    replay, counts = Replay(state, origins), Counter([state.last.kind])
+    for row in ledger.rows(after=state.last):
         if row.seq > end:
             break
         try:

@@ -11,7 +11,7 @@ from mvno_server.ledger import open_ledger
 from mvno_server.ledger.base import Ledger, Row
 from mvno_server.ledger.codec import decode
 from mvno_server.ledger.entries import Entry
-from mvno_server.state.market_state import Book
+from mvno_server.state.market_state import MarketState
 
 _REOPEN_SECONDS = 5
 """A file that was replaced, or a database that has moved, shows only on a new connection."""
@@ -27,45 +27,45 @@ class Follower(ABC):
         self._location, self._opened_at = location, time.monotonic()
         self.problem: str | None = None
         """Why the ledger could not be read last time."""
-        self.book = Book.resume(self._open())
-        self._time = ReaderTime(self.book, Clock())
+        self.state = MarketState.resume(self._open())
+        self._time = ReaderTime(self.state, Clock())
         self.begin()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.book.ledger.close()
+        self.state.ledger.close()
 
     @abstractmethod
     def begin(self) -> None:
-        """Start from `book`, forgetting all else."""
+        """Start from `state`, forgetting all else."""
 
     @abstractmethod
     def take(self, row: Row, entry: Entry) -> None:
-        """Note an entry that `book` has just taken in."""
+        """Note an entry that `state` has just taken in."""
 
-    def catch_up(self) -> Book:
+    def catch_up(self) -> MarketState:
         """The state now. If the ledger cannot be read, the last that was, and `problem` is set."""
         try:
             if self.problem or time.monotonic() - self._opened_at > _REOPEN_SECONDS:
                 self._reopen()
-            for row in self.book.ledger.rows(after=self.book.last):
-                self.book.apply(row, entry := decode(row))
+            for row in self.state.ledger.rows(after=self.state.last):
+                self.state.apply(row, entry := decode(row))
                 self.take(row, entry)
-            now, self.problem = self._time.now(self.book), None
+            now, self.problem = self._time.now(self.state), None
         except (DposError, OSError) as error:
-            now, self.problem = self._time.now_without_ledger(self.book), str(error)
+            now, self.problem = self._time.now_without_ledger(self.state), str(error)
         return now
 
     def _open(self) -> Ledger:
         return open_ledger(self._location, replica_ok=not self.acts)
 
     def _reopen(self) -> None:
-        old, self.book.ledger = self.book.ledger, self._open()
+        old, self.state.ledger = self.state.ledger, self._open()
         old.close()
         self._opened_at = time.monotonic()
         # After a failure, an entry may have been taken in only half.
-        if self.problem or not self.book.ledger.holds(self.book.last):
-            self.book = Book.resume(self.book.ledger)
+        if self.problem or not self.state.ledger.holds(self.state.last):
+            self.state = MarketState.resume(self.state.ledger)
             self.begin()

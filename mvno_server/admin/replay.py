@@ -23,8 +23,8 @@ from mvno_server.ledger.entries import (
     TemplateGiven,
     TurnEntry,
 )
-from mvno_server.state.market_state import Book
-from mvno_server.state.slices import Slice, State, sold
+from mvno_server.state.market_state import MarketState
+from mvno_server.state.slices import Slice, SliceState, sold
 from mvno_server.state.terms import misfit
 from mvno_server.writer.timekeeper import LEAST_STEP
 
@@ -39,46 +39,46 @@ class DisagreementError(Exception):
 class Replay:
     """`origins` counts the quotes that came from each earlier entry's state."""
 
-    def __init__(self, book: Book, origins: Counter[int]) -> None:
-        self._book, self._origins = book, origins
-        self._states: dict[int, Inventory] = {}
+    def __init__(self, state: MarketState, origins: Counter[int]) -> None:
+        self._state, self._origins = state, origins
+        self._inventories: dict[int, Inventory] = {}
         self._unended: dict[str, Slice] = {}
         self._keys: set[str] = set()
         self._identities: set[str] = set()
 
     def take(self, row: Row, entry: Entry) -> None:
-        book = self._book
-        if book.last.seq in self._origins:
-            self._states[book.last.seq] = book.inventory.copy()
+        state = self._state
+        if state.last.seq in self._origins:
+            self._inventories[state.last.seq] = state.inventory.copy()
         at = entry.at - entry.by + LEAST_STEP if isinstance(entry, ClockStep) else entry.at
-        _require(at >= book.time, "it is older than the entry before it")
+        _require(at >= state.time, "it is older than the entry before it")
         if isinstance(entry, Quoted):
             self._check_prices(entry)
         if not isinstance(entry, ClockStep):
-            book.advance(entry.at)
+            state.advance(entry.at)
         match entry:
             case TurnEntry():
                 self._check_turn(row, entry)
             case Change():
                 self._check_change(row, entry)
             case NewTerms():
-                reason = misfit(book.inventory, entry.market)
+                reason = misfit(state.inventory, entry.market)
                 _require(not reason, str(reason))
             case TemplateGiven():
                 _require(entry.holder in self._unended, "it is the template of no active slice")
             case Ending():
                 self._check_ending(entry)
             case Checkpoint():
-                replayed = vars(book.checkpoint())
+                replayed = vars(state.checkpoint())
                 _require(_same(replayed, vars(entry)), "it differs from the replayed state")
                 # Go on from the recorded state, as a restart does, so that last bits cannot add up.
-                book.restore(entry)
+                state.restore(entry)
             case _:
                 _require(isinstance(entry, ClockStep), "no such entry belongs here")
-        book.apply(row, entry)
+        state.apply(row, entry)
 
     def _check_turn(self, row: Row, entry: TurnEntry) -> None:
-        inventory = self._book.inventory
+        inventory = self._state.inventory
         _require((entry.identity in self._identities) == entry.seen_before, "it miscounts visits")
         if entry.identity:
             self._identities.add(entry.identity)
@@ -93,61 +93,61 @@ class Replay:
             self._check_term(entry)
             _require(entry.holder not in self._keys, "its key has bought before")
             self._keys.add(entry.holder)
-            self._unended[entry.holder] = sold(row.seq, entry, self._book)
+            self._unended[entry.holder] = sold(row.seq, entry, self._state)
 
     def _check_change(self, row: Row, entry: Change) -> None:
-        book, (old, new) = self._book, entry.claims
+        state, (old, new) = self._state, entry.claims
         _require(entry.holder in self._unended, "it changes no active slice")
         held = self._unended[entry.holder]
-        _require(held.as_of(book, entry.at).is_live, "its slice had expired")
+        _require(held.as_of(state, entry.at).is_live, "its slice had expired")
         _require(entry.number == held.changes + 1, "it is out of turn")
-        _require(old == held.claim(book.market), "it frees other amounts than were sold")
+        _require(old == held.claim(state.market), "it frees other amounts than were sold")
         _require(min(new.demand) >= 0, "a demand is negative")
-        _require(not book.inventory.short_of_change(old, new), "it sells more than the capacity")
+        _require(not state.inventory.short_of_change(old, new), "it sells more than the capacity")
         due = change_bill(entry.prices, old.demand, new.demand)
         _require(entry.payment == due, f"it takes {entry.payment}, not {to_text(due)}")
         _require(entry.paid == EXACT.add(held.paid, due), "it miscounts what was paid")
-        self._unended[entry.holder] = held = held.after(row.seq, entry, book)
+        self._unended[entry.holder] = held = held.after(row.seq, entry, state)
         first = max(self._quoted_slot(entry), old.slots.start)
-        touched = from_slot(first, slots_of(book.market, held.period))
+        touched = from_slot(first, slots_of(state.market, held.period))
         _require(new.slots == touched, "its slots are not those of its period")
 
     def _check_term(self, sale: Sale) -> None:
-        market = self._book.market
+        market = self._state.market
         if market.slot_ms:
             period = Period(sale.starts_at or 0, sale.expires_at or 0)
             touched = from_slot(self._quoted_slot(sale), slots_of(market, period))
             _require(sale.slots == touched, "its slots are not those of its period")
             _require(sale.at < period.end, "its period was over")
         else:
-            term = (sale.at + market.lease_ms, self._book.steps.shift)
+            term = (sale.at + market.lease_ms, self._state.clock_steps.shift)
             kept = sale.expires_at, sale.shift
             _require(
                 kept == (term if market.lease_ms else (None, 0)), "its lease is not the market's"
             )
 
     def _quoted_slot(self, entry: Quoted) -> int:
-        now = slot_at(self._book.market, entry.at)
+        now = slot_at(self._state.market, entry.at)
         return now if entry.quoted_slot is None else entry.quoted_slot
 
     def _check_prices(self, entry: Quoted) -> None:
-        state = self._book.inventory
+        inventory = self._state.inventory
         if (origin := entry.quoted_after) is not None:
-            _require(origin in self._states, "its quote comes from no earlier state")
-            _require(origin >= self._book.eras[-1].seq, "its quote is under earlier terms")
-            state = self._states[origin]
+            _require(origin in self._inventories, "its quote comes from no earlier state")
+            _require(origin >= self._state.terms_seq, "its quote is under earlier terms")
+            inventory = self._inventories[origin]
             self._origins[origin] -= 1
             if not self._origins[origin]:
-                del self._origins[origin], self._states[origin]
+                del self._origins[origin], self._inventories[origin]
         slot = self._quoted_slot(entry)
-        _require(state.slot <= slot <= entry.slots.start, "its quote is for the past")
-        if slot > state.slot:
-            state = state.copy()
-            state.advance(slot)
+        _require(inventory.slot <= slot <= entry.slots.start, "its quote is for the past")
+        if slot > inventory.slot:
+            inventory = inventory.copy()
+            inventory.advance(slot)
         if isinstance(entry, Change):
-            replayed = state.quote_change(entry.old_slots, entry.slots)
+            replayed = inventory.quote_change(entry.old_slots, entry.slots)
         else:
-            replayed = state.quote(entry.slots)
+            replayed = inventory.quote(entry.slots)
         if entry.prices != replayed:
             pairs = zip(entry.prices, replayed, strict=True)
             kept, ours = (list(map(to_text, prices)) for prices in (entry.prices, replayed))
@@ -160,9 +160,9 @@ class Replay:
         _require(entry.holder in self._unended, "it ends no active slice")
         held = self._unended.pop(entry.holder)
         freed = entry.demand, entry.slots
-        _require(freed == held.claim(self._book.market), "it frees other amounts than were sold")
+        _require(freed == held.claim(self._state.market), "it frees other amounts than were sold")
         if isinstance(entry, Expiry):
-            over = held.as_of(self._book, entry.at).state is State.EXPIRED
+            over = held.as_of(self._state, entry.at).state is SliceState.EXPIRED
             _require(over, "the lease had not ended")
 
 

@@ -5,13 +5,13 @@ from contextlib import suppress
 
 from dpos.errors import DposError, InputError, excerpt
 from dpos.plumbing.times import wall_clock
-from mvno_server.admin.reader_time import book_at
+from mvno_server.admin.reader_time import state_at
 from mvno_server.ledger import open_ledger
 from mvno_server.ledger.base import Ledger, LedgerError
 from mvno_server.ledger.codec import decode
 from mvno_server.ledger.entries import Sale
 from mvno_server.ledger.schema import FORMAT
-from mvno_server.state.market_state import Book
+from mvno_server.state.market_state import MarketState
 from mvno_server.state.slices import Slice, slice_of
 from mvno_server.writer.batch import Batch
 from mvno_server.writer.directives import Directive, Reply, Revoke, body_of, obey, reply_in
@@ -42,7 +42,7 @@ def direct(location: str, directive: Directive) -> Reply:
                     time.sleep(0.05)
         except LedgerError as error:
             raise DposError(
-                f"the outcome is unknown: {error}. The order may still be carried out; "
+                f"the outcome is unknown: {error}. The directive may still be carried out; "
                 "repeat the command to find out"
             ) from None
         with suppress(LedgerError):
@@ -54,11 +54,11 @@ def direct(location: str, directive: Directive) -> Reply:
 
 
 def obey_as_guest(ledger: Ledger) -> None:
-    """Carry out the orders that wait, at the time of the ledger's last entry.
+    """Carry out the directives that wait, at the time of the ledger's last entry.
 
     A later time from this machine's clock could end leases, or make the next server record a step.
     """
-    batch = Batch(Book.resume(ledger))
+    batch = Batch(MarketState.resume(ledger))
     replies = [(name, obey(batch, body)) for name, body in ledger.directives()]
     if replies:
         ledger.append(batch.rows, replies)
@@ -72,14 +72,14 @@ def revoke(location: str, slice_id: str, reason: str) -> Slice:
         holder = _holder_of(ledger, slice_id.strip().lower())
     direct(location, Revoke(holder, reason))
     with open_ledger(location) as ledger:
-        book = book_at(ledger, wall_clock())
-        held = slice_of(ledger.of_holders([holder])[holder], book, book.time)
+        state = state_at(ledger, wall_clock())
+        held = slice_of(ledger.of_holders([holder])[holder], state, state.time)
     # One that was not revoked had ended by the server's clock, whatever this machine's shows.
-    return held.as_of(book, max(book.time, held.expires_at or 0))
+    return held.as_of(state, max(state.time, held.expires_at or 0))
 
 
 def _holder_of(ledger: Ledger, slice_id: str) -> str:
-    Book(ledger)  # An empty ledger is refused here.
+    MarketState(ledger)  # An empty ledger is refused here.
     for row in ledger.sales_with(slice_id) if slice_id.isalnum() and len(slice_id) > 8 else ():
         if isinstance(sale := decode(row), Sale) and sale.slice_id == slice_id:
             return sale.holder

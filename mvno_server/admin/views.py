@@ -11,10 +11,10 @@ from dpos.files.output import stream_csv
 from dpos.names import fold
 from dpos.plumbing.command import to_json
 from dpos.plumbing.times import timestamp
-from mvno_server.admin.reader_time import book_at
+from mvno_server.admin.reader_time import state_at
 from mvno_server.ledger.base import Ledger
 from mvno_server.ledger.entries import Sale
-from mvno_server.state.market_state import Book
+from mvno_server.state.market_state import MarketState
 from mvno_server.state.slices import Slice, slice_of
 
 EXPORT_FORMAT = 1
@@ -24,8 +24,8 @@ _PLAIN = ("slice_id", "name", "identity", "state", "sold_at", "expires_at", "end
 
 def status(ledger: Ledger, now: int) -> dict[str, Any]:
     """What is sold now. Leases that ran out while no server was running count as ended."""
-    book = book_at(ledger, now)
-    market, inventory, steps = book.market, book.inventory, book.steps
+    state = state_at(ledger, now)
+    market, inventory, steps = state.market, state.inventory, state.clock_steps
     last = {"last_at": timestamp(steps.last_at), "last_seconds": steps.last_by / 1000}
     return {
         "slices": inventory.slices,
@@ -35,15 +35,15 @@ def status(ledger: Ledger, now: int) -> dict[str, Any]:
         "prices": dict(zip(market.names, inventory.quote(), strict=True)),
         "pricing": market.pricing,
         "clock_steps": {"count": steps.times, **last} if steps.times else None,
-        **(_over_time(book) if market.slot_ms else {}),
+        **(_over_time(state) if market.slot_ms else {}),
     }
 
 
-def _over_time(book: Book) -> dict[str, Any]:
-    market, spans = book.market, list(book.inventory.calendar.spans())
+def _over_time(state: MarketState) -> dict[str, Any]:
+    market, spans = state.market, list(state.inventory.calendar.spans())
     return {
         "slot_seconds": market.slot_seconds,
-        "scheduled": sum(span.ending * len(span.slots) for span in spans) - book.inventory.slices,
+        "scheduled": sum(span.ending * len(span.slots) for span in spans) - state.inventory.slices,
         "calendar": [
             {
                 "start": timestamp(start * market.slot_ms),
@@ -63,19 +63,19 @@ def _sold_alike(spans: list[Span]) -> list[tuple[int, int, Amounts]]:
     return runs
 
 
-def all_slices(ledger: Ledger, book: Book) -> Iterator[Slice]:
+def all_slices(ledger: Ledger, state: MarketState) -> Iterator[Slice]:
     """Every slice ever sold, oldest first."""
-    known = takewhile(lambda row: row.seq <= book.last.seq, ledger.rows())
+    known = takewhile(lambda row: row.seq <= state.last.seq, ledger.rows())
     sales = (str(row.holder) for row in known if row.kind == Sale.kind)
     while holders := list(islice(sales, _AT_ONCE)):
         found = ledger.of_holders(holders)
-        yield from (slice_of(found[holder], book, book.time) for holder in holders)
+        yield from (slice_of(found[holder], state, state.time) for holder in holders)
 
 
 def slices(ledger: Ledger, now: int) -> Iterator[dict[str, Any]]:
     """Every slice as it is exported, with its template."""
-    book = book_at(ledger, now)
-    return (exported(held) for held in all_slices(ledger, book))
+    state = state_at(ledger, now)
+    return (exported(held) for held in all_slices(ledger, state))
 
 
 def exported(held: Slice) -> dict[str, Any]:
@@ -119,15 +119,15 @@ def export_csv(ledger: Ledger, now: int, out: TextIO) -> None:
             *(held[key] for key in later),
         ]
 
-    book = book_at(ledger, now)
+    state = state_at(ledger, now)
     # New terms may spell a resource otherwise. It keeps its one column, under its first name.
     names: dict[str, str] = {}
-    for era in book.eras:
-        for name in era.names:
+    for version in state.terms_versions:
+        for name in version.names:
             names.setdefault(fold(name), name)
     demands, later = (
         [f"demand_{name}" for name in names.values()],
         ("starts_at", "changes", "reason"),
     )
     header = [*_PLAIN, *demands, "has_template", *templates.FIELDS, *later]
-    stream_csv(out, header, map(row, map(exported, all_slices(ledger, book))))
+    stream_csv(out, header, map(row, map(exported, all_slices(ledger, state))))

@@ -50,22 +50,22 @@ def terms(
 ) -> None:
     """Put a changed market file in force. Sales already made stand."""
     from dpos.files.market_file import read_market
-    from mvno_server.admin.reader_time import book_at
+    from mvno_server.admin.reader_time import state_at
     from mvno_server.admin.send_directive import direct
     from mvno_server.state.terms import differences, objection
     from mvno_server.writer.directives import PutInForce
 
     new, entry = read_market(market), None
     with open_ledger(ledger) as opened:
-        book = book_at(opened, wall_clock())
-    changes = differences(book.market, new)
+        state = state_at(opened, wall_clock())
+    changes = differences(state.market, new)
     if changes and not as_json:
         rows = [[cell or "-" for cell in change] for change in changes]
         print(columns([["term", "in force", "new"], *rows]), flush=True)
-    if reason := objection(book.inventory, new):
+    if reason := objection(state.inventory, new):
         raise InputError(f"nothing was changed: {reason}")
     if changes and not dry_run:
-        entry = direct(ledger, PutInForce(new, book.eras[-1].seq)).entry
+        entry = direct(ledger, PutInForce(new, state.terms_seq)).entry
     in_force = not (changes and dry_run)
     if as_json:
         listed = [change._asdict() for change in changes]

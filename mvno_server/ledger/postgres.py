@@ -2,7 +2,7 @@
 
 The leader is the session that holds an advisory lock, and it reads and writes through that session
 alone. The database ends a session that falls silent, which frees the lock. So a leader that was
-paused or cut off is fenced by the same event that lets another lead: it has no session left to
+paused or cut off is shut out by the same event that lets another lead: it has no session left to
 write with. No server's clock takes part.
 """
 

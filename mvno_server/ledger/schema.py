@@ -6,7 +6,7 @@ stand, and a kill leaves it whole in one format or the other.
 
 FORMAT = 2
 
-_STEPS = (
+_MIGRATIONS = (
     (
         "CREATE TABLE dpos_format (version INTEGER NOT NULL)",
         "INSERT INTO dpos_format VALUES (1)",
@@ -32,4 +32,4 @@ _STEPS = (
 
 def upgrade(version: int, serial: str) -> list[str]:
     """The statements that bring a ledger to this release's format. Version 0 has no tables."""
-    return [sql.format(serial=serial) for step in _STEPS[version:] for sql in step]
+    return [sql.format(serial=serial) for migration in _MIGRATIONS[version:] for sql in migration]

@@ -16,8 +16,8 @@ from mvno_server.provision.config import Config, read_config
 from mvno_server.provision.driver import Driver, Network, Standing, Wanted
 from mvno_server.provision.report import Report, ReportFile, failures_in, report_of
 from mvno_server.provision.tc import TcDriver
-from mvno_server.state.market_state import Book
-from mvno_server.state.slices import Slice, State, slice_of
+from mvno_server.state.market_state import MarketState
+from mvno_server.state.slices import Slice, SliceState, slice_of
 
 _PAUSE_SECONDS = 0.25
 _AT_ONCE = 500
@@ -29,30 +29,32 @@ class LiveSlices(Follower):
     """The slices that are scheduled or active."""
 
     def begin(self) -> None:
-        book, after, live = self.book, 0, dict[str, Slice]()
-        while sales := book.ledger.unended_sales(after, book.last.seq, book.last.seq, _AT_ONCE):
+        state, after, live = self.state, 0, dict[str, Slice]()
+        while sales := state.ledger.unended_sales(after, state.last.seq, state.last.seq, _AT_ONCE):
             after = sales[-1].seq
-            for holder, rows in book.ledger.of_holders([str(row.holder) for row in sales]).items():
-                if (held := slice_of(rows, book, book.time)).is_live:
+            for holder, rows in state.ledger.of_holders([str(row.holder) for row in sales]).items():
+                if (held := slice_of(rows, state, state.time)).is_live:
                     live[holder] = held
         self._live = live
 
     def take(self, row: Row, entry: Entry) -> None:
-        book = self.book
+        state = self.state
         if isinstance(entry, ClockStep):
             self.begin()
         elif row.holder:
             self._live[row.holder] = slice_of(
-                book.ledger.of_holders([row.holder])[row.holder], book, book.time
+                state.ledger.of_holders([row.holder])[row.holder], state, state.time
             )
 
-    def active(self, now: Book) -> list[Slice]:
+    def active(self, now: MarketState) -> list[Slice]:
         """Oldest first. A slice is forgotten only when the ledger's own time has passed its end."""
-        book = self.book
-        self._live = {h: one for h, one in self._live.items() if one.as_of(book, book.time).is_live}
+        state = self.state
+        self._live = {
+            h: one for h, one in self._live.items() if one.as_of(state, state.time).is_live
+        }
         slices = (held.as_of(now, now.time) for held in self._live.values())
         return sorted(
-            (held for held in slices if held.state is State.ACTIVE), key=lambda held: held.seq
+            (held for held in slices if held.state is SliceState.ACTIVE), key=lambda held: held.seq
         )
 
 
@@ -106,7 +108,7 @@ def _driver(config: Config, file: Path, addresses: Addresses, ledger: Follower) 
     assert config.tc
     if sys.platform != "linux":
         raise DposError("the driver tc needs Linux")
-    return TcDriver(config.tc, addresses, lambda: ledger.book.market)
+    return TcDriver(config.tc, addresses, lambda: ledger.state.market)
 
 
 def _wanted(slices: Iterable[Slice], addresses: Addresses) -> list[Wanted]:

@@ -1,4 +1,4 @@
-"""Runs the rules of `turns` on an event loop, and the desk on a thread, where it may wait."""
+"""Runs the rules of `turns` on an event loop, and the writer on a thread, where it may wait."""
 
 import asyncio
 import threading
@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from contextlib import suppress
 from queue import SimpleQueue
 
-from mvno_server.commands import Errand, Report
+from mvno_server.commands import BatchResult, Command
 from mvno_server.serve.metrics import Metrics
-from mvno_server.turns.calls import Call, Step
+from mvno_server.turns.calls import Action, Call
 from mvno_server.turns.state_machine import Turns
 from mvno_server.writer.leadership import Leadership
 
@@ -17,22 +17,22 @@ _LONGEST_GATHERING = 0.02
 
 
 class Engine:
-    """Call `settle`, or wait for a `step`, after each event that was given to `turns`."""
+    """Call `settle`, or wait for a `next_action`, after each event that was given to `turns`."""
 
     def __init__(self, turns: Turns, leadership: Leadership, metrics: Metrics) -> None:
         self.turns, self._leadership, self._metrics = turns, leadership, metrics
         self._loop = asyncio.get_running_loop()
-        self._awaited: dict[Call, asyncio.Future[Step]] = {}
-        self._batches: SimpleQueue[Sequence[Errand] | None] = SimpleQueue()
+        self._awaited: dict[Call, asyncio.Future[Action]] = {}
+        self._batches: SimpleQueue[Sequence[Command] | None] = SimpleQueue()
         self._sending = False
         self._quiet_passes = 0
         self.failure: asyncio.Future[BaseException] = self._loop.create_future()
-        """What the desk's thread died of."""
-        self._desk = threading.Thread(target=self._keep_working, name="desk", daemon=True)
-        self._desk.start()
+        """What the writer's thread died of."""
+        self._writer = threading.Thread(target=self._keep_working, name="writer", daemon=True)
+        self._writer.start()
 
-    def step(self, call: Call) -> "asyncio.Future[Step]":
-        """The call's next step."""
+    def next_action(self, call: Call) -> "asyncio.Future[Action]":
+        """The call's next action."""
         future = self._awaited[call] = self._loop.create_future()
         self.settle()
         return future
@@ -43,32 +43,32 @@ class Engine:
             self.turns.leave(call)
             self.settle()
 
-    def report(self, report: Report) -> None:
-        self._metrics.note(report.entries)
-        self.turns.report(report)
+    def finish_batch(self, result: BatchResult) -> None:
+        self._metrics.note(result.entries)
+        self.turns.finish_batch(result)
         self.settle()
 
     def settle(self) -> None:
-        """Hand out the steps that are ready. Errands go after this pass of the loop."""
+        """Hand out the actions that are ready. Commands go after this pass of the loop."""
         turns, self._quiet_passes = self.turns, 0
-        for call, step in turns.steps:
+        for call, action in turns.actions:
             if (future := self._awaited.pop(call, None)) and not future.done():
-                future.set_result(step)
-        turns.steps.clear()
+                future.set_result(action)
+        turns.actions.clear()
         while turns.held_for:
             self._metrics.turn_seconds.observe(turns.held_for.pop())
-        if not self._sending and turns.tray.ready:
+        if not self._sending and turns.commands.ready:
             self._sending = True
             self._loop.call_soon(self._send, self._loop.time() + _LONGEST_GATHERING)
 
     def close(self, seconds: float) -> bool:
-        """Let the desk finish its batch. False if it has not in time."""
+        """Let the writer finish its batch. False if it has not in time."""
         self._batches.put(None)
-        self._desk.join(seconds)
-        return not self._desk.is_alive()
+        self._writer.join(seconds)
+        return not self._writer.is_alive()
 
     def _send(self, latest: float) -> None:
-        """While other turns keep the loop busy, their errands join in. It never idles for them.
+        """While other turns keep the loop busy, their commands join in. It never idles for them.
 
         Each batch costs a commit, and makes the two threads fight over the interpreter.
         """
@@ -78,15 +78,15 @@ class Engine:
             self._loop.call_soon(self._send, latest)
             return
         self._sending = False
-        if self.turns.tray.ready:
-            self._batches.put(self.turns.tray.send())
+        if self.turns.commands.ready:
+            self._batches.put(self.turns.commands.send())
 
     def _keep_working(self) -> None:
         with suppress(RuntimeError):  # The loop has closed.
-            while (errands := self._batches.get()) is not None:
+            while (commands := self._batches.get()) is not None:
                 try:
-                    report = self._leadership.work(errands)
+                    result = self._leadership.work(commands)
                 except Exception as error:
                     self._loop.call_soon_threadsafe(self.failure.set_result, error)
                     return
-                self._loop.call_soon_threadsafe(self.report, report)
+                self._loop.call_soon_threadsafe(self.finish_batch, result)

@@ -14,9 +14,9 @@ from dpos.files.market_file import market_to_data
 from dpos.outcome import Outcome
 from dpos.plumbing.address import Address
 from dpos.plumbing.times import timestamp
+from mvno_server.commands import RefusalError
 from mvno_server.ledger.entries import Change, ClockStep, Ending, Entry, NewTerms, Sale, TurnEntry
 from mvno_server.log import Log
-from mvno_server.turns.requests import RefusalError
 from mvno_server.turns.state_machine import Turns
 
 _BUCKETS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5)
@@ -89,13 +89,13 @@ class Metrics(Collector):
                 counter.add_metric([str(value)], count)
             yield counter
         yield CounterMetricFamily("dpos_log_dropped", "Log lines dropped.", self._log.dropped)
-        posting, window = self._machine.posting, self._machine.window
-        yield GaugeMetricFamily("dpos_leader", "1 while this server leads.", float(bool(posting)))
+        committed, window = self._machine.committed, self._machine.window
+        yield GaugeMetricFamily("dpos_leader", "1 while this server leads.", float(bool(committed)))
         yield GaugeMetricFamily("dpos_waiting", "Tenants in the queue.", len(window.line))
         yield GaugeMetricFamily("dpos_quoted", "Places taken in the window.", len(window.places))
-        if posting is None:
+        if committed is None:
             return
-        market, inventory = posting.inventory.market, posting.inventory
+        market, inventory = committed.inventory.market, committed.inventory
         yield GaugeMetricFamily("dpos_slices", "Active slices.", inventory.slices)
         yield GaugeMetricFamily("dpos_revenue", "Payments so far.", float(inventory.revenue))
         for name, text, amounts in (

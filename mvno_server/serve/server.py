@@ -114,7 +114,7 @@ async def _serve(
     )
     metrics = Metrics(turns, log)
     engine = Engine(turns, leadership, metrics)
-    engine.report(first)
+    engine.finish_batch(first)
     identifies = credentials is not None and not settings.anonymous
     service = MarketService(engine, metrics, identifies=identifies)
     server = aio.server(options=OPTIONS)

@@ -9,11 +9,11 @@ from grpc import aio
 
 from dpos.v1 import market_pb2 as pb
 from dpos.v1.market_pb2_grpc import MarketServiceServicer
+from mvno_server.commands import RefusalError, Status
 from mvno_server.serve.deadlines import Deadlines
 from mvno_server.serve.engine import Engine
 from mvno_server.serve.metrics import Metrics
-from mvno_server.turns.calls import Call, Step
-from mvno_server.turns.requests import RefusalError, Status
+from mvno_server.turns.calls import Action, Call
 from mvno_server.turns.window import Caller
 
 Context = aio.ServicerContext[Any, Any]
@@ -45,45 +45,45 @@ class MarketService(MarketServiceServicer):
         call = self._turns.begin(await self._caller(context))
         try:
             try:
-                step = await self._converse(context, call)
+                action = await self._converse(context, call)
             except TimeoutError as silence:
                 self._turns.hear(call, silence)
-                step = await self._engine.step(call)
-            await self._say(context, call, step)
+                action = await self._engine.next_action(call)
+            await self._say(context, call, action)
         finally:
             self._engine.leave(call)
 
-    async def _converse(self, context: Context, call: Call) -> Step:
-        """Speak and listen, up to the call's last step."""
+    async def _converse(self, context: Context, call: Call) -> Action:
+        """Speak and listen, up to the call's last action."""
         async with asyncio.timeout(None) as limit:
-            while (step := await self._engine.step(call)).listen_until is not None:
-                self._deadlines.set(limit, step.listen_until)
+            while (action := await self._engine.next_action(call)).listen_until is not None:
+                self._deadlines.set(limit, action.listen_until)
                 try:
-                    await self._say(context, call, step)
+                    await self._say(context, call, action)
                     heard = await _read(context)
                 finally:
                     self._deadlines.clear(limit)
                 self._turns.hear(call, heard)
-        return step
+        return action
 
     async def _ask(self, key: bytes, context: Context, *, release: bool) -> Any:
         call = self._turns.ask(await self._caller(context), key, release=release)
         try:
-            step = await self._engine.step(call)
+            action = await self._engine.next_action(call)
         finally:
             self._engine.leave(call)
-        if step.refusal:
-            await self._abort(context, step.refusal)
-        return step.say
+        if action.refusal:
+            await self._abort(context, action.refusal)
+        return action.say
 
-    async def _say(self, context: Context, call: Call, step: Step) -> None:
-        if step.refusal:
-            await self._abort(context, step.refusal)
-        if isinstance(step.say, pb.NegotiateResponse):
-            if step.say.result.HasField("earlier") and not call.held:
-                self._metrics.note_repeat(step.say.result.slice_id, call.caller.identity)
+    async def _say(self, context: Context, call: Call, action: Action) -> None:
+        if action.refusal:
+            await self._abort(context, action.refusal)
+        if isinstance(action.say, pb.NegotiateResponse):
+            if action.say.result.HasField("earlier") and not call.held:
+                self._metrics.note_repeat(action.say.result.slice_id, call.caller.identity)
             try:
-                await context.write(step.say)
+                await context.write(action.say)
             except (aio.BaseError, grpc.RpcError):
                 await self._abort(context, RefusalError(Status.CANCELLED, "the tenant has gone"))
 

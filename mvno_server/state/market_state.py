@@ -1,6 +1,6 @@
 """The market's state as a fold over the ledger's entries.
 
-`Book.apply` is the only way that state changes, in the live server and in replay alike, so a
+`MarketState.apply` is the only way that state changes, in the live server and in replay alike, so a
 restart cannot disagree with the server that wrote the ledger.
 """
 
@@ -32,7 +32,7 @@ from mvno_server.ledger.entries import (
 )
 
 
-class Steps(NamedTuple):
+class ClockSteps(NamedTuple):
     """The steps of the clock so far. Times are milliseconds."""
 
     times: int = 0
@@ -42,7 +42,7 @@ class Steps(NamedTuple):
     last_by: int = 0
 
 
-class Era(NamedTuple):
+class TermsVersion(NamedTuple):
     """The entries under one market's terms."""
 
     seq: int
@@ -54,11 +54,11 @@ class Era(NamedTuple):
     """The last of its sales that expired. All of its earlier ones have ended."""
 
 
-def _era(seq: int, market: Market) -> Era:
-    return Era(seq, market.names, 0 if market.slot_ms else market.lease_ms)
+def _version(seq: int, market: Market) -> TermsVersion:
+    return TermsVersion(seq, market.names, 0 if market.slot_ms else market.lease_ms)
 
 
-class Book:
+class MarketState:
     """The state after the row `last`. Its size does not grow with the turns."""
 
     def __init__(self, ledger: Ledger) -> None:
@@ -72,33 +72,38 @@ class Book:
         self.ledger = ledger
         self.inventory = Inventory(opening.market, slot=slot_at(opening.market, opening.at))
         self.last, self.time = first, opening.at
-        self.steps = Steps()
+        self.clock_steps = ClockSteps()
         self.checkpoint_seq, self.checkpoint_size = first.seq, 0
-        self.eras = [_era(first.seq, opening.market)]
+        self.terms_versions = [_version(first.seq, opening.market)]
 
     @classmethod
-    def resume(cls, ledger: Ledger) -> "Book":
+    def resume(cls, ledger: Ledger) -> "MarketState":
         """The state now: the last checkpoint, and the entries since."""
-        book = cls(ledger)
+        state = cls(ledger)
         if (row := ledger.last_checkpoint()) and isinstance(kept := decode(row), Checkpoint):
-            book.restore(kept)
-            book.apply(row, kept)
-        for row in ledger.rows(after=book.last):
-            book.apply(row, decode(row))
-        return book
+            state.restore(kept)
+            state.apply(row, kept)
+        for row in ledger.rows(after=state.last):
+            state.apply(row, decode(row))
+        return state
 
     @property
     def market(self) -> Market:
         return self.inventory.market
 
-    def copy(self) -> "Book":
+    @property
+    def terms_seq(self) -> int:
+        """The entry that put the present terms in force."""
+        return self.terms_versions[-1].seq
+
+    def copy(self) -> "MarketState":
         twin = copy.copy(self)
-        twin.inventory, twin.eras = self.inventory.copy(), list(self.eras)
+        twin.inventory, twin.terms_versions = self.inventory.copy(), list(self.terms_versions)
         return twin
 
     def names_at(self, seq: int) -> tuple[str, ...]:
         """The resources that an entry lists."""
-        return self.eras[self._era_of(seq)].names
+        return self.terms_versions[self._version_at(seq)].names
 
     def apply(self, row: Row, entry: Entry) -> None:
         """Take in the next entry."""
@@ -114,16 +119,18 @@ class Book:
             case Ending():
                 self.inventory.free(entry.demand, entry.slots)
                 if isinstance(entry, Expiry):
-                    n = self._era_of(entry.sale)
-                    self.eras[n] = self.eras[n]._replace(expired_through=entry.sale)
+                    n = self._version_at(entry.sale)
+                    self.terms_versions[n] = self.terms_versions[n]._replace(
+                        expired_through=entry.sale
+                    )
             case Change():
                 self.inventory.change(*entry.claims, entry.payment)
             case NewTerms():
                 self.inventory = self.inventory.under(entry.market)
-                self.eras.append(_era(row.seq, entry.market))
+                self.terms_versions.append(_version(row.seq, entry.market))
             case ClockStep():
-                shift = self.steps.shift + entry.by
-                self.steps = Steps(self.steps.times + 1, shift, entry.at, entry.by)
+                shift = self.clock_steps.shift + entry.by
+                self.clock_steps = ClockSteps(self.clock_steps.times + 1, shift, entry.at, entry.by)
                 if (slot := slot_at(self.market, entry.at)) < self.inventory.slot:
                     self._go_back_to(slot)
             case Checkpoint():
@@ -137,14 +144,16 @@ class Book:
 
     def checkpoint(self) -> Checkpoint:
         """This state, as an entry."""
-        later = [[era.seq, list(era.names), *era[2:]] for era in self.eras[1:]]
+        later = [
+            [version.seq, list(version.names), *version[2:]] for version in self.terms_versions[1:]
+        ]
         return Checkpoint(
             at=self.time,
             inventory=self.inventory.snapshot(),
-            expired_through=self.eras[0].expired_through,
+            expired_through=self.terms_versions[0].expired_through,
             market=self.market if later else None,
             later_eras=later or None,
-            steps=self.steps._asdict() if self.steps.times else None,
+            steps=self.clock_steps._asdict() if self.clock_steps.times else None,
         )
 
     def restore(self, kept: Checkpoint) -> None:
@@ -152,9 +161,13 @@ class Book:
         if kept.market:
             self.inventory = Inventory(kept.market)
         self.inventory.restore(kept.inventory, slot_at(self.market, kept.at))
-        self.eras = [self.eras[0]._replace(expired_through=kept.expired_through)]
-        self.eras += [Era(seq, tuple(names), *rest) for seq, names, *rest in kept.later_eras or ()]
-        self.steps = Steps(**kept.steps or {})
+        self.terms_versions = [
+            self.terms_versions[0]._replace(expired_through=kept.expired_through)
+        ]
+        self.terms_versions += [
+            TermsVersion(seq, tuple(names), *rest) for seq, names, *rest in kept.later_eras or ()
+        ]
+        self.clock_steps = ClockSteps(**kept.steps or {})
 
     def _go_back_to(self, slot: int) -> None:
         """The calendar keeps no past, so a clock that is set back needs the whole ledger."""
@@ -175,5 +188,5 @@ class Book:
         """Those of the quoted slots that had not passed by the purchase."""
         return from_slot(slot_at(self.market, entry.at), entry.slots)
 
-    def _era_of(self, seq: int) -> int:
-        return bisect_right(self.eras, seq, key=lambda era: era.seq) - 1
+    def _version_at(self, seq: int) -> int:
+        return bisect_right(self.terms_versions, seq, key=lambda version: version.seq) - 1

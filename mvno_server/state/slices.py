@@ -21,10 +21,10 @@ from mvno_server.ledger.entries import (
     Sale,
     TemplateGiven,
 )
-from mvno_server.state.market_state import Book
+from mvno_server.state.market_state import MarketState
 
 
-class State(StrEnum):
+class SliceState(StrEnum):
     """Whether a slice still holds capacity, and if not, why."""
 
     SCHEDULED = "scheduled"
@@ -49,14 +49,14 @@ class Slice:
     expires_at: int | None
     changes: int = 0
     template: dict[str, Any] | None = None
-    state: State = State.ACTIVE
+    state: SliceState = SliceState.ACTIVE
     ended_at: int | None = None
     reason: str | None = None
 
     @property
     def is_live(self) -> bool:
         """Whether it holds capacity."""
-        return self.state in (State.SCHEDULED, State.ACTIVE)
+        return self.state in (SliceState.SCHEDULED, SliceState.ACTIVE)
 
     @property
     def period(self) -> Period | None:
@@ -77,16 +77,16 @@ class Slice:
         ids = {"holder": self.sale.holder, "sale": self.seq, "slice_id": self.sale.slice_id}
         return {"at": now, **ids, **self.claim(market)._asdict()}
 
-    def after(self, seq: int, entry: Entry, book: Book) -> "Slice":
+    def after(self, seq: int, entry: Entry, state: MarketState) -> "Slice":
         """The slice with one more of its entries."""
         match entry:
             case Change():
                 return replace(
                     self,
-                    names=book.names_at(seq),
+                    names=state.names_at(seq),
                     prices=entry.prices[: len(entry.demand)],
                     demand=entry.demand,
-                    slots=book.held_by(entry),
+                    slots=state.held_by(entry),
                     paid=entry.paid,
                     expires_at=entry.expires_at or self.expires_at,
                     changes=entry.number,
@@ -96,47 +96,51 @@ class Slice:
                 return replace(self, template=entry.template)
             case Expiry():
                 end = entry.expired_at or self.sale.expires_at
-                return replace(self, state=State.EXPIRED, expires_at=end, ended_at=end)
+                return replace(self, state=SliceState.EXPIRED, expires_at=end, ended_at=end)
             case Ending():
                 reason = entry.reason if isinstance(entry, Revocation) else None
-                return replace(self, state=State(entry.state), ended_at=entry.at, reason=reason)
+                return replace(
+                    self, state=SliceState(entry.state), ended_at=entry.at, reason=reason
+                )
         return self
 
-    def as_of(self, book: Book, now: int) -> "Slice":
+    def as_of(self, state: MarketState, now: int) -> "Slice":
         """A lease ends on time, even if its entry comes later. A booking needs no such entry."""
         if not self.is_live or self.sale.expires_at is None or self.expires_at is None:
             return self
-        end, state = self.expires_at, State.ACTIVE
+        end, slice_state = self.expires_at, SliceState.ACTIVE
         if (start := self.sale.starts_at) is None:
-            end = self.sale.expires_at + book.steps.shift - self.sale.shift
-        elif now < start or slot_at(book.market, now) < self.slots.start:
-            state = State.SCHEDULED
+            end = self.sale.expires_at + state.clock_steps.shift - self.sale.shift
+        elif now < start or slot_at(state.market, now) < self.slots.start:
+            slice_state = SliceState.SCHEDULED
         if end <= now:
-            return replace(self, expires_at=end, state=State.EXPIRED, ended_at=end)
-        return replace(self, expires_at=end, state=state)
+            return replace(self, expires_at=end, state=SliceState.EXPIRED, ended_at=end)
+        return replace(self, expires_at=end, state=slice_state)
 
 
-def sold(seq: int, sale: Sale, book: Book) -> Slice:
+def sold(seq: int, sale: Sale, state: MarketState) -> Slice:
     """A slice at its sale."""
     return Slice(
         seq,
         sale,
-        book.names_at(seq),
+        state.names_at(seq),
         sale.prices,
         sale.demand,
-        book.held_by(sale),
+        state.held_by(sale),
         sale.payment,
         sale.expires_at,
     )
 
 
-def slice_of(rows: Sequence[Row], book: Book, now: int) -> Slice:
-    """The slice with these rows, its sale first, as far as the book has come."""
+def slice_of(rows: Sequence[Row], state: MarketState, now: int) -> Slice:
+    """The slice with these rows, its sale first, as far as the state has come."""
     sale = decode(rows[0])
     assert isinstance(sale, Sale)
-    held = sold(rows[0].seq, sale, book)
+    held = sold(rows[0].seq, sale, state)
     # A change restates the slice, so only the last one is read.
-    last_of_each = {row.kind.partition(":")[0]: row for row in rows[1:] if row.seq <= book.last.seq}
+    last_of_each = {
+        row.kind.partition(":")[0]: row for row in rows[1:] if row.seq <= state.last.seq
+    }
     for row in sorted(last_of_each.values()):
-        held = held.after(row.seq, decode(row), book)
-    return held.as_of(book, now)
+        held = held.after(row.seq, decode(row), state)
+    return held.as_of(state, now)

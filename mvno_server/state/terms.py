@@ -11,7 +11,7 @@ from dpos.market import Market
 from dpos.names import fold
 from dpos.plumbing.times import timestamp
 from mvno_server.ledger.base import Ledger
-from mvno_server.state.market_state import Book
+from mvno_server.state.market_state import MarketState
 
 
 class Difference(NamedTuple):
@@ -71,7 +71,7 @@ def _sold(market: Market, name: str, units: Decimal, slots: range) -> str:
 
 def check_market(ledger: Ledger, market: Market) -> None:
     """Refuse a ledger that has other terms."""
-    for term, old, new in differences(Book.resume(ledger).market, market):
+    for term, old, new in differences(MarketState.resume(ledger).market, market):
         raise InputError(
             f"the ledger {ledger.name} belongs to another market: its {term} is {old}, not {new}; "
             "put this file in force with `dpos-mvno terms`, or use the old file or a new ledger"

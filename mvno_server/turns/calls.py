@@ -1,4 +1,4 @@
-"""The state of one call, and the steps that the rules in `turns` give it."""
+"""The state of one call, and the actions that the rules in `turns` give it."""
 
 from dataclasses import dataclass, field
 from enum import Enum, auto
@@ -7,9 +7,8 @@ from typing import NamedTuple
 from google.protobuf.message import Message
 
 from dpos.v1 import market_pb2 as pb
-from mvno_server.commands import Offer
+from mvno_server.commands import Quote, RefusalError
 from mvno_server.state.slices import Slice
-from mvno_server.turns.requests import RefusalError
 from mvno_server.turns.window import Caller
 
 
@@ -19,18 +18,18 @@ class Stage(Enum):
     OPENING = auto()
     """The tenant's `open`."""
     LOOKING_UP = auto()
-    """The desk's word on a key that may have bought."""
+    """The writer's word on a key that may have bought."""
     QUEUED = auto()
     QUOTED = auto()
     """The tenant's decision."""
     DECIDED = auto()
-    """The desk's word on that decision."""
+    """The writer's word on that decision."""
     SOLD = auto()
     """The tenant's template."""
     FINISHING = auto()
-    """The desk's word on the template."""
+    """The writer's word on the template."""
     ASKING = auto()
-    """The desk's word on a call that takes no turn."""
+    """The writer's word on a call that takes no turn."""
 
 
 @dataclass(eq=False, slots=True)
@@ -44,12 +43,12 @@ class Call:
     opening: pb.Open = field(default_factory=pb.Open)
     held: Slice | None = None
     """The slice that it is to change."""
-    offer: Offer | None = None
+    quote: Quote | None = None
     quote_number: int = 0
     counted: bool = False
     """Whether it counts against its caller's open turns."""
     over: bool = False
-    """Whether it has had its last step, or has gone."""
+    """Whether it has had its last action, or has gone."""
 
     @property
     def expects(self) -> tuple[str, ...]:
@@ -59,7 +58,7 @@ class Call:
         return ("open",) if self.stage is Stage.OPENING else ("template",)
 
 
-class Step(NamedTuple):
+class Action(NamedTuple):
     """What to do next for a call: say something, then listen until a time, or end."""
 
     say: Message | None = None

@@ -1,4 +1,4 @@
-"""What a turn is quoted, and the errand that its answer becomes. Refusals are raised."""
+"""What a turn is quoted, and the command that its answer becomes. Refusals are raised."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -6,17 +6,17 @@ from contextlib import contextmanager
 from dpos.periods import BeyondHorizonError, Period, Wish, check_end, check_wish, period_of
 from dpos.plumbing.times import timestamp
 from dpos.v1 import market_pb2 as pb
-from mvno_server.commands import Amend, Buy, Offer, Posting
+from mvno_server.commands import Buy, ChangeSlice, CommittedState, Quote, RefusalError, Status
 from mvno_server.state.slices import Slice
 from mvno_server.turns.calls import Call
-from mvno_server.turns.requests import RefusalError, Status, checked_amendment, checked_order
+from mvno_server.turns.requests import checked_amendment, checked_purchase
 
 MOST_CHANGES = 10_000
 
 
-def check_opening(call: Call, posting: Posting, now: int) -> None:
+def check_opening(call: Call, committed: CommittedState, now: int) -> None:
     """Before a turn joins the line: whether the market can give what it asks for."""
-    market, held, change = posting.market, call.held, call.opening.change
+    market, held, change = committed.market, call.held, call.opening.change
     if held and not held.is_live:
         raise RefusalError(Status.FAILED_PRECONDITION, f"the slice is {held.state}")
     if held and not change.number == held.changes + 1 <= MOST_CHANGES:
@@ -34,29 +34,29 @@ def check_opening(call: Call, posting: Posting, now: int) -> None:
             check_end(market, period, now, granted=held.period.end)
 
 
-def offer_for(call: Call, posting: Posting, now: int) -> Offer:
+def quote_for(call: Call, committed: CommittedState, now: int) -> Quote:
     """The quote of a turn whose place has come."""
     if call.held:
         period = _changed_period(call.held, call.opening.change)
     else:
-        period = period_of(posting.market, _wish(call), now)
+        period = period_of(committed.market, _wish(call), now)
     if period and period.end <= now:
         raise RefusalError(Status.OUT_OF_RANGE, "the period ended while the turn waited")
     if period:
         # New terms may have cut the horizon while the turn waited.
         granted = call.held.expires_at if call.held else None
         with _period_refused():
-            check_end(posting.market, period, now, granted or 0)
-    return posting.offer_change(call.held, period) if call.held else posting.offer(period)
+            check_end(committed.market, period, now, granted or 0)
+    return committed.quote_change(call.held, period) if call.held else committed.quote(period)
 
 
-def errand_for(call: Call, offer: Offer, request: pb.NegotiateRequest) -> Buy | Amend:
+def command_for(call: Call, quote: Quote, request: pb.NegotiateRequest) -> Buy | ChangeSlice:
     """A purchase, or an amendment."""
     if call.held:
-        amendment = checked_amendment(request.amendment, len(offer.prices) // 2)
-        return Amend(call.holder, call.caller.identity, offer, *amendment)
-    order = checked_order(request.purchase, len(offer.prices))
-    return Buy(order.holder, call.caller.identity, offer, order)
+        amendment = checked_amendment(request.amendment, len(quote.prices) // 2)
+        return ChangeSlice(call.holder, call.caller.identity, quote, *amendment)
+    purchase = checked_purchase(request.purchase, len(quote.prices))
+    return Buy(purchase.holder, call.caller.identity, quote, purchase)
 
 
 @contextmanager

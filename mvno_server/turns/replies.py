@@ -8,23 +8,23 @@ from dpos.amounts import Amounts, to_text
 from dpos.market import Market
 from dpos.periods import NO_WISH, Period, bookable_slots, period_of, slot_at
 from dpos.v1 import market_pb2 as pb
-from mvno_server.commands import Offer, Posting, Short, Sold
-from mvno_server.state.slices import Slice, State
+from mvno_server.commands import CommittedState, Quote, Short, Sold
+from mvno_server.state.slices import Slice, SliceState
 
 _STATES = {
-    State.ACTIVE: pb.SLICE_STATE_ACTIVE,
-    State.RELEASED: pb.SLICE_STATE_RELEASED,
-    State.EXPIRED: pb.SLICE_STATE_EXPIRED,
+    SliceState.ACTIVE: pb.SLICE_STATE_ACTIVE,
+    SliceState.RELEASED: pb.SLICE_STATE_RELEASED,
+    SliceState.EXPIRED: pb.SLICE_STATE_EXPIRED,
 }
 # The first clients fail on a state that they do not know, so each later one has a stand-in.
 _LATER_STATES = {
-    State.SCHEDULED: (pb.SLICE_STATE_ACTIVE, pb.SLICE_STATE_SCHEDULED),
-    State.REVOKED: (pb.SLICE_STATE_RELEASED, pb.SLICE_STATE_REVOKED),
+    SliceState.SCHEDULED: (pb.SLICE_STATE_ACTIVE, pb.SLICE_STATE_SCHEDULED),
+    SliceState.REVOKED: (pb.SLICE_STATE_RELEASED, pb.SLICE_STATE_REVOKED),
 }
 _PRICES_IN_A_PAGE = 2048
 
 
-def quote(
+def quote_message(
     market: Market, prices: Amounts, period: Period | None, names: Sequence[str] = ()
 ) -> pb.Quote:
     """Prices, with the names of their resources: by default, those of the market now."""
@@ -37,34 +37,37 @@ def quote(
 
 
 @lru_cache(maxsize=1)
-def offered(posting: Posting, offer: Offer) -> pb.NegotiateResponse:
+def quote_response(committed: CommittedState, quote: Quote) -> pb.NegotiateResponse:
     """A turn's quote. Turns between two commits mostly share it, so it must not be altered."""
-    return pb.NegotiateResponse(quote=quote(posting.market, offer.prices, offer.period))
+    return pb.NegotiateResponse(quote=quote_message(committed.market, quote.prices, quote.period))
 
 
-def prices(posting: Posting, request: pb.GetPricesRequest, now: int) -> pb.GetPricesResponse:
+def prices(
+    committed: CommittedState, request: pb.GetPricesRequest, now: int
+) -> pb.GetPricesResponse:
     """What a tenant that names no period would be quoted."""
-    offer = posting.offer(period_of(posting.market, NO_WISH, now))
+    quote = committed.quote(period_of(committed.market, NO_WISH, now))
     answer = pb.GetPricesResponse(
-        quote=quote(posting.market, offer.prices, offer.period), market_id=posting.market_id
+        quote=quote_message(committed.market, quote.prices, quote.period),
+        market_id=committed.market_id,
     )
-    if request.HasField("calendar_from_ms") and posting.market.slot_ms:
-        answer.calendar.extend(calendar(posting, request.calendar_from_ms))
+    if request.HasField("calendar_from_ms") and committed.market.slot_ms:
+        answer.calendar.extend(calendar(committed, request.calendar_from_ms))
     return answer
 
 
-def calendar(posting: Posting, since: int) -> Iterator[pb.Span]:
+def calendar(committed: CommittedState, since: int) -> Iterator[pb.Span]:
     """A page of the prices of each slot that can be booked."""
-    market = posting.market
-    first = max(posting.inventory.slot, slot_at(market, since))
-    beyond = bookable_slots(market, posting.time).stop
+    market = committed.market
+    first = max(committed.inventory.slot, slot_at(market, since))
+    beyond = bookable_slots(market, committed.time).stop
     page = range(first, min(beyond, first + _PRICES_IN_A_PAGE // len(market.resources)))
-    for slots, prices in posting.inventory.price_spans(page):
+    for slots, prices in committed.inventory.price_spans(page):
         start, end = slots.start * market.slot_ms, slots.stop * market.slot_ms
         yield pb.Span(start_ms=start, end_ms=end, prices=map(to_text, prices))
 
 
-def slice_message(posting: Posting, held: Slice) -> pb.Slice:
+def slice_message(committed: CommittedState, held: Slice) -> pb.Slice:
     """A slice, for its holder."""
     sale = held.sale
     state, exact_state = _LATER_STATES.get(held.state) or (_STATES[held.state], None)
@@ -73,7 +76,7 @@ def slice_message(posting: Posting, held: Slice) -> pb.Slice:
         state=state,
         exact_state=exact_state,
         name=sale.name,
-        quote=quote(posting.market, held.prices, held.period, held.names),
+        quote=quote_message(committed.market, held.prices, held.period, held.names),
         demand=map(to_text, held.demand),
         payment=to_text(held.paid),
         changes=held.changes,
@@ -83,7 +86,9 @@ def slice_message(posting: Posting, held: Slice) -> pb.Slice:
     )
 
 
-def result(posting: Posting, answer: Sold | Short | Slice) -> pb.NegotiateResponse:
+def result_response(
+    committed: CommittedState, answer: Sold | Short | Slice
+) -> pb.NegotiateResponse:
     """The answer to a purchase. A bare slice is one that its key had bought before."""
     response = pb.NegotiateResponse()
     said = response.result
@@ -94,10 +99,10 @@ def result(posting: Posting, answer: Sold | Short | Slice) -> pb.NegotiateRespon
         return response
     held = answer.slice if isinstance(answer, Sold) else answer
     said.verdict, said.slice_id = pb.VERDICT_SUCC, held.sale.slice_id
-    said.market_id, said.expires_at_ms = posting.market_id, held.expires_at or 0
-    said.scheduled = held.state is State.SCHEDULED
+    said.market_id, said.expires_at_ms = committed.market_id, held.expires_at or 0
+    said.scheduled = held.state is SliceState.SCHEDULED
     if isinstance(answer, Slice):
-        said.earlier.CopyFrom(slice_message(posting, held))
+        said.earlier.CopyFrom(slice_message(committed, held))
     elif answer.offered != held.sale.payment:
         said.payment = to_text(held.sale.payment)
     return response

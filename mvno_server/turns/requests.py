@@ -2,38 +2,17 @@
 
 import hashlib
 from collections.abc import Callable
-from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any, TypeVar
-
-import grpc
 
 from dpos import templates
 from dpos.amounts import Amounts, from_text
 from dpos.names import checked_name
 from dpos.v1 import market_pb2 as pb
+from mvno_server.commands import Purchase, RefusalError, Status
 
-Status = grpc.StatusCode
 _Given = TypeVar("_Given")
 _Checked = TypeVar("_Checked")
-
-
-class RefusalError(Exception):
-    """A request that changes nothing, and what its sender is told."""
-
-    def __init__(self, status: Status, reason: str) -> None:
-        super().__init__(reason)
-        self.status = status
-
-
-@dataclass(frozen=True)
-class Order:
-    """A well-formed purchase."""
-
-    holder: str
-    name: str
-    demand: Amounts
-    payment: Decimal
 
 
 def holder_of(key: bytes) -> str:
@@ -43,24 +22,24 @@ def holder_of(key: bytes) -> str:
     return hashlib.sha256(key).hexdigest()
 
 
-def checked_step(
-    request: pb.NegotiateRequest | None, steps: tuple[str, ...]
+def checked_message(
+    request: pb.NegotiateRequest | None, kinds: tuple[str, ...]
 ) -> pb.NegotiateRequest:
-    """A turn's next message, which must be one of these steps."""
+    """A turn's next message, which must be one of these kinds."""
     if request is None:
         raise RefusalError(
-            Status.FAILED_PRECONDITION, f"the stream ended before {' or '.join(steps)}"
+            Status.FAILED_PRECONDITION, f"the stream ended before {' or '.join(kinds)}"
         )
-    if (step := request.WhichOneof("step")) not in steps:
-        came = step or "a message with no known step"
-        raise RefusalError(Status.FAILED_PRECONDITION, f"expected {' or '.join(steps)}, not {came}")
+    if (kind := request.WhichOneof("step")) not in kinds:
+        came = kind or "a message with no known step"
+        raise RefusalError(Status.FAILED_PRECONDITION, f"expected {' or '.join(kinds)}, not {came}")
     return request
 
 
-def checked_order(purchase: pb.Purchase, resources: int) -> Order:
+def checked_purchase(purchase: pb.Purchase, resources: int) -> Purchase:
     """A purchase from a market with this many resources."""
     demand, payment = _amounts(purchase, resources)
-    return Order(
+    return Purchase(
         holder_of(purchase.key), _field("name", checked_name, purchase.name), demand, payment
     )
 
@@ -77,15 +56,15 @@ def checked_template(template: pb.Template) -> dict[str, Any]:
     return _field("template", templates.from_message, template)
 
 
-def _amounts(order: pb.Purchase | pb.Amendment, resources: int) -> tuple[Amounts, Decimal]:
-    if len(order.demand) != resources:
+def _amounts(message: pb.Purchase | pb.Amendment, resources: int) -> tuple[Amounts, Decimal]:
+    if len(message.demand) != resources:
         raise RefusalError(
             Status.INVALID_ARGUMENT,
             f"demand: list {resources} amounts, one for each resource of the quote, "
-            f"not {len(order.demand)}",
+            f"not {len(message.demand)}",
         )
-    demand = tuple(_field("demand", from_text, text) for text in order.demand)
-    return demand, _field("payment", from_text, order.payment)
+    demand = tuple(_field("demand", from_text, text) for text in message.demand)
+    return demand, _field("payment", from_text, message.payment)
 
 
 def _field(name: str, check: Callable[[_Given], _Checked], given: _Given) -> _Checked:

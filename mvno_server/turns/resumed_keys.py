@@ -6,10 +6,10 @@ The tenant has given that older turn up. If it now declined, it would take it th
 from collections import OrderedDict
 from collections.abc import Callable
 
-from mvno_server.turns.requests import RefusalError, Status
+from mvno_server.commands import RefusalError, Status
 
 
-class Fence:
+class ResumedKeys:
     """Remembers a key for as long as a quote is good."""
 
     def __init__(self, seconds: float, timer: Callable[[], float]) -> None:
@@ -29,6 +29,6 @@ class Fence:
         while next(iter(self._resumed.values()))[1] < now - self._seconds:
             self._resumed.popitem(last=False)
 
-    def check(self, holder: str, quote: int) -> None:
-        if quote <= self._resumed.get(holder, (0,))[0]:
+    def check(self, holder: str, quote_number: int) -> None:
+        if quote_number <= self._resumed.get(holder, (0,))[0]:
             raise RefusalError(Status.CANCELLED, "a later turn has resumed this key")

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Generic, NamedTuple, TypeVar
 
-from mvno_server.turns.requests import RefusalError, Status
+from mvno_server.commands import RefusalError, Status
 
 TURNS_PER_IDENTITY = 2
 """One at work, and one for the retry of a turn whose connection has died unnoticed."""

@@ -17,7 +17,7 @@ from mvno_server.ledger.base import Row
 from mvno_server.ledger.codec import decode
 from mvno_server.ledger.entries import Decline, Entry, NoCapacity, Sale, TurnEntry
 from mvno_server.provision.report import notes_on
-from mvno_server.state.market_state import Book
+from mvno_server.state.market_state import MarketState
 from mvno_server.state.slices import slice_of
 
 _TURNS, _LISTED = 300, 15
@@ -30,7 +30,7 @@ class Board(Follower):
     acts = False
 
     def begin(self) -> None:
-        ledger, last = self.book.ledger, self.book.last.seq
+        ledger, last = self.state.ledger, self.state.last.seq
         rows = ledger.newest([kind.kind for kind in (Sale, Decline, NoCapacity)], last, _TURNS)
         self._turns: deque[tuple[int, TurnEntry]] = deque(maxlen=_TURNS)
         self._holders: deque[str] = deque(maxlen=_LISTED)
@@ -45,38 +45,37 @@ class Board(Follower):
 
     def html(self, provisioning: Path | None) -> str:
         """The part of the page that changes. Raises DposError while the ledger cannot be read."""
-        book = self.catch_up()
+        state = self.catch_up()
         if self.problem:
             raise DposError(self.problem)
-        market, inventory = book.market, book.inventory
-        found = book.ledger.of_holders(self._holders)
+        market, inventory = state.market, state.inventory
+        found = state.ledger.of_holders(self._holders)
         return render(
             "mvno_server.watch",
             "board.html",
-            book=book,
+            state=state,
             resources=list(zip(market.resources, inventory.sold, inventory.quote(), strict=True)),
-            charts=[self._quotes(book), *(_calendar(book) if market.slot_ms else ())],
+            charts=[self._quotes(state), *(_calendar(state) if market.slot_ms else ())],
             turns=[turn for _, turn in self._turns],
             listed=_LISTED,
             slices=[
-                exported(slice_of(found[one], book, book.time)) for one in reversed(self._holders)
+                exported(slice_of(found[one], state, state.time)) for one in reversed(self._holders)
             ],
             notes=notes_on(provisioning) if provisioning else [],
             timestamp=timestamp,
         )
 
-    def _quotes(self, book: Book) -> Chart:
-        lines: dict[str, list[tuple[float, float]]] = {name: [] for name in book.market.names}
-        now = {fold(resource.name): resource for resource in book.market.resources}
+    def _quotes(self, state: MarketState) -> Chart:
+        lines: dict[str, list[tuple[float, float]]] = {name: [] for name in state.market.names}
+        now = {fold(resource.name): resource for resource in state.market.resources}
         for n, (seq, turn) in enumerate(self._turns, -len(self._turns)):
-            for name, price in zip(book.names_at(seq), turn.prices, strict=True):
+            for name, price in zip(state.names_at(seq), turn.prices, strict=True):
                 if resource := now.get(fold(name)):
                     lines[resource.name].append(
                         (n, float(price / resource.floor) / len(turn.slots))
                     )
-        caption = (
-            f"Each quote{', for one slot' * bool(book.market.slot_ms)}, as a multiple of the floor."
-        )
+        each = "Each quote, for one slot" if state.market.slot_ms else "Each quote"
+        caption = f"{each}, as a multiple of the floor."
         return Chart(
             "quotes",
             "Recent prices",
@@ -89,9 +88,9 @@ class Board(Follower):
         )
 
 
-def _calendar(book: Book) -> list[Chart]:
-    market, inventory = book.market, book.inventory
-    horizon = bookable_slots(market, book.time).stop
+def _calendar(state: MarketState) -> list[Chart]:
+    market, inventory = state.market, state.inventory
+    horizon = bookable_slots(market, state.time).stop
     booked = max(inventory.calendar.booked_until() - inventory.slot, 12)
     slots = range(inventory.slot, min(horizon, inventory.slot + booked + booked // 4))
     word, unit = time_unit(len(slots) * market.slot_ms)

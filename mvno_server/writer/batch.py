@@ -4,11 +4,11 @@ from collections import OrderedDict
 from collections.abc import Collection
 from typing import Any
 
-from mvno_server.commands import Offer
+from mvno_server.commands import Quote
 from mvno_server.ledger.base import Row
 from mvno_server.ledger.codec import encode
 from mvno_server.ledger.entries import ClockStep, Entry, Expiry
-from mvno_server.state.market_state import Book
+from mvno_server.state.market_state import MarketState
 from mvno_server.state.slices import Slice, slice_of
 
 CHECKPOINT_EVERY = 1000
@@ -18,11 +18,11 @@ _CHECKPOINT_BYTES_AN_ENTRY = 50
 
 
 class Batch:
-    """Its book runs ahead of the ledger until it is committed."""
+    """Its state runs ahead of the ledger until it is committed."""
 
-    def __init__(self, book: Book, recent: OrderedDict[str, Slice] | None = None) -> None:
-        """`recent` spares a template the reading of its sale. It lasts as long as the book."""
-        self.book = book
+    def __init__(self, state: MarketState, recent: OrderedDict[str, Slice] | None = None) -> None:
+        """`recent` spares a template the reading of its sale. It lasts as long as the state."""
+        self.state = state
         self._recent = OrderedDict() if recent is None else recent
         self.rows: list[Row] = []
         self.entries: list[Entry] = []
@@ -31,12 +31,12 @@ class Batch:
 
     def fetch(self, holders: Collection[str]) -> None:
         """Read these keys' slices into `slices`."""
-        book = self.book
+        state = self.state
         for holder in holders:
             if held := self._recent.pop(holder, None):
-                self.slices[holder] = held.as_of(book, book.time)
-        for holder, rows in book.ledger.of_holders(set(holders) - self.slices.keys()).items():
-            self.slices[holder] = slice_of(rows, book, book.time)
+                self.slices[holder] = held.as_of(state, state.time)
+        for holder, rows in state.ledger.of_holders(set(holders) - self.slices.keys()).items():
+            self.slices[holder] = slice_of(rows, state, state.time)
 
     def record(self, entry: Entry) -> None:
         self._checkpoint_if_due()
@@ -53,38 +53,38 @@ class Batch:
     def record_for(self, held: Slice, entry: Entry) -> Slice:
         """Record one more entry of a slice, and get the slice as it then is."""
         self.record(entry)
-        book = self.book
-        self.slices[held.sale.holder] = now = held.after(book.last.seq, entry, book).as_of(
-            book, book.time
+        state = self.state
+        self.slices[held.sale.holder] = now = held.after(state.last.seq, entry, state).as_of(
+            state, state.time
         )
         return now
 
-    def quoted(self, offer: Offer) -> dict[str, Any]:
+    def quoted(self, quote: Quote) -> dict[str, Any]:
         """What the next entry says of its quote."""
         self._checkpoint_if_due()
         return {
-            "at": self.book.time,
-            "prices": offer.prices,
-            "quoted_after": None if offer.after == self.book.last.seq else offer.after,
-            "slots": offer.slots,
-            "quoted_slot": None if offer.slot == self.book.inventory.slot else offer.slot,
+            "at": self.state.time,
+            "prices": quote.prices,
+            "quoted_after": None if quote.after == self.state.last.seq else quote.after,
+            "slots": quote.slots,
+            "quoted_slot": None if quote.slot == self.state.inventory.slot else quote.slot,
         }
 
-    def turn(self, offer: Offer, identity: str | None) -> dict[str, Any]:
+    def turn(self, quote: Quote, identity: str | None) -> dict[str, Any]:
         """The same, and who was quoted."""
         seen = False
         if identity:
-            seen = identity in self._seen or self.book.ledger.has_seen(identity)
+            seen = identity in self._seen or self.state.ledger.has_seen(identity)
             self._seen.add(identity)
-        return self.quoted(offer) | {"identity": identity, "seen_before": seen}
+        return self.quoted(quote) | {"identity": identity, "seen_before": seen}
 
     def _checkpoint_if_due(self) -> None:
-        book = self.book
-        every = max(CHECKPOINT_EVERY, book.checkpoint_size // _CHECKPOINT_BYTES_AN_ENTRY)
-        if book.last.seq - book.checkpoint_seq >= every:
-            self._write(book.checkpoint())
+        state = self.state
+        every = max(CHECKPOINT_EVERY, state.checkpoint_size // _CHECKPOINT_BYTES_AN_ENTRY)
+        if state.last.seq - state.checkpoint_seq >= every:
+            self._write(state.checkpoint())
 
     def _write(self, entry: Entry) -> None:
-        self.rows.append(row := encode(entry, self.book.last))
+        self.rows.append(row := encode(entry, self.state.last))
         self.entries.append(entry)
-        self.book.apply(row, entry)
+        self.state.apply(row, entry)

@@ -1,4 +1,4 @@
-"""What becomes of each errand of a tenant's."""
+"""What becomes of each command of a tenant's."""
 
 import secrets
 from decimal import Decimal
@@ -6,112 +6,113 @@ from decimal import Decimal
 from dpos.amounts import EXACT, Amounts, bill, settles, to_text
 from dpos.changes import Claim, change_bill
 from mvno_server.commands import (
-    Amend,
     Answer,
     Buy,
-    Errand,
-    GiveBack,
-    HandIn,
-    Leave,
-    Offer,
+    ChangeSlice,
+    Command,
+    DeclineQuote,
+    Quote,
+    RefusalError,
+    ReleaseSlice,
     Short,
     Sold,
+    Status,
+    StoreTemplate,
 )
 from mvno_server.ledger.entries import Change, Decline, NoCapacity, Release, Sale, TemplateGiven
-from mvno_server.state.market_state import Book
+from mvno_server.state.market_state import MarketState
 from mvno_server.state.slices import Slice, sold
-from mvno_server.turns.requests import RefusalError, Status
 from mvno_server.writer.batch import Batch
 
 
-def deal(batch: Batch, errand: Errand) -> Answer:
-    """Decide an errand, and record what it changes."""
+def decide(batch: Batch, command: Command) -> Answer:
+    """Decide a command, and record what it changes."""
     try:
-        return _deal(batch, errand)
+        return _decide(batch, command)
     except RefusalError as refusal:
         return refusal
 
 
-def _deal(batch: Batch, errand: Errand) -> Answer:
-    book = batch.book
-    if isinstance(errand, Leave):
-        if not _under_old_terms(book, errand.offer):
-            batch.record(Decline(**batch.turn(errand.offer, errand.identity)))
+def _decide(batch: Batch, command: Command) -> Answer:
+    state = batch.state
+    if isinstance(command, DeclineQuote):
+        if not _under_old_terms(state, command.quote):
+            batch.record(Decline(**batch.turn(command.quote, command.identity)))
         return None
-    if (held := batch.slices.get(errand.holder)) is None:
-        return _sell(batch, errand) if isinstance(errand, Buy) else None
-    if held.sale.identity not in (None, errand.identity):
+    if (held := batch.slices.get(command.holder)) is None:
+        return _sell(batch, command) if isinstance(command, Buy) else None
+    if held.sale.identity not in (None, command.identity):
         raise RefusalError(Status.PERMISSION_DENIED, "this key belongs to another certificate")
-    if isinstance(errand, Amend):
-        return _amend(batch, errand, held)
-    if isinstance(errand, HandIn) and held.lacks_template:
-        given = TemplateGiven(at=book.time, holder=errand.holder, template=errand.template)
+    if isinstance(command, ChangeSlice):
+        return _change(batch, command, held)
+    if isinstance(command, StoreTemplate) and held.lacks_template:
+        given = TemplateGiven(at=state.time, holder=command.holder, template=command.template)
         return batch.record_for(held, given)
-    if isinstance(errand, GiveBack) and held.is_live:
-        return batch.record_for(held, Release(**held.ending(book.market, book.time)))
+    if isinstance(command, ReleaseSlice) and held.is_live:
+        return batch.record_for(held, Release(**held.ending(state.market, state.time)))
     return held
 
 
-def _sell(batch: Batch, errand: Buy) -> Answer:
-    book, offer, order = batch.book, errand.offer, errand.order
-    _check_quote(book, offer)
-    _check_payment(order.payment, due := bill(offer.prices, order.demand))
-    if short := book.inventory.short_of(order.demand, offer.slots):
-        batch.record(NoCapacity(**batch.turn(offer, errand.identity), demand=order.demand))
-        return _short(book, short, order.demand)
-    lease = book.eras[-1].lease_ms
-    starts_at, expires_at = offer.period or (None, book.time + lease if lease else None)
+def _sell(batch: Batch, command: Buy) -> Answer:
+    state, quote, purchase = batch.state, command.quote, command.purchase
+    _check_quote(state, quote)
+    _check_payment(purchase.payment, due := bill(quote.prices, purchase.demand))
+    if short := state.inventory.short_of(purchase.demand, quote.slots):
+        batch.record(NoCapacity(**batch.turn(quote, command.identity), demand=purchase.demand))
+        return _short(state, short, purchase.demand)
+    lease = state.terms_versions[-1].lease_ms
+    starts_at, expires_at = quote.period or (None, state.time + lease if lease else None)
     sale = Sale(
-        **batch.turn(offer, errand.identity),
-        holder=errand.holder,
+        **batch.turn(quote, command.identity),
+        holder=command.holder,
         slice_id=secrets.token_hex(6),
-        name=order.name,
-        demand=order.demand,
+        name=purchase.name,
+        demand=purchase.demand,
         payment=due,
         starts_at=starts_at,
         expires_at=expires_at,
-        shift=book.steps.shift if lease else 0,
+        shift=state.clock_steps.shift if lease else 0,
     )
     batch.record(sale)
-    batch.slices[errand.holder] = held = sold(book.last.seq, sale, book).as_of(book, book.time)
-    return Sold(held, order.payment)
+    batch.slices[command.holder] = held = sold(state.last.seq, sale, state).as_of(state, state.time)
+    return Sold(held, purchase.payment)
 
 
-def _amend(batch: Batch, errand: Amend, held: Slice) -> Answer:
-    book, offer = batch.book, errand.offer
-    if held.changes != offer.changes:
+def _change(batch: Batch, command: ChangeSlice, held: Slice) -> Answer:
+    state, quote = batch.state, command.quote
+    if held.changes != quote.changes:
         return held
     if not held.is_live:
         raise RefusalError(Status.FAILED_PRECONDITION, f"the slice is {held.state}")
-    _check_quote(book, offer)
-    old = held.claim(book.market)
-    _check_payment(errand.payment, due := change_bill(offer.prices, old.demand, errand.demand))
-    if short := book.inventory.short_of_change(old, Claim(errand.demand, offer.slots)):
-        return _short(book, short, errand.demand)
+    _check_quote(state, quote)
+    old = held.claim(state.market)
+    _check_payment(command.payment, due := change_bill(quote.prices, old.demand, command.demand))
+    if short := state.inventory.short_of_change(old, Claim(command.demand, quote.slots)):
+        return _short(state, short, command.demand)
     change = Change(
-        **batch.quoted(offer),
-        holder=errand.holder,
+        **batch.quoted(quote),
+        holder=command.holder,
         number=held.changes + 1,
         slice_id=held.sale.slice_id,
         old_demand=old.demand,
         old_slots=old.slots,
-        demand=errand.demand,
+        demand=command.demand,
         payment=due,
         paid=EXACT.add(held.paid, due),
-        expires_at=offer.period.end if offer.period else None,
-        template=errand.template,
+        expires_at=quote.period.end if quote.period else None,
+        template=command.template,
     )
     return batch.record_for(held, change)
 
 
-def _under_old_terms(book: Book, offer: Offer) -> bool:
-    return offer.after < book.eras[-1].seq
+def _under_old_terms(state: MarketState, quote: Quote) -> bool:
+    return quote.after < state.terms_seq
 
 
-def _check_quote(book: Book, offer: Offer) -> None:
-    if _under_old_terms(book, offer):
+def _check_quote(state: MarketState, quote: Quote) -> None:
+    if _under_old_terms(state, quote):
         raise RefusalError(Status.UNAVAILABLE, "the terms changed during the turn; ask again")
-    if offer.period and offer.period.end <= book.time:
+    if quote.period and quote.period.end <= state.time:
         raise RefusalError(Status.DEADLINE_EXCEEDED, "the period ended during the turn")
 
 
@@ -123,5 +124,5 @@ def _check_payment(offered: Decimal, due: Decimal) -> None:
         )
 
 
-def _short(book: Book, short: list[int], demand: Amounts) -> Short:
-    return Short(short, [c for c in short if demand[c] > book.market.capacity[c]])
+def _short(state: MarketState, short: list[int], demand: Amounts) -> Short:
+    return Short(short, [c for c in short if demand[c] > state.market.capacity[c]])

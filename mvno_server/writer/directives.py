@@ -1,6 +1,6 @@
-"""What operators order. A command leaves a directive in the ledger, and whoever leads obeys it.
+"""Directives: what an operator asks for. One is left in the ledger, and whoever leads obeys it.
 
-So it needs no port, and the right to write the ledger is the right to give orders. The answer is
+So it needs no port, and the right to write the ledger is the right to give one. The answer is
 committed with the entry, so a directive is obeyed once.
 """
 
@@ -22,7 +22,7 @@ class Revoke(NamedTuple):
 
 class PutInForce(NamedTuple):
     market: Market
-    era: int
+    terms_seq: int
     """The entry of the terms that the operator saw the difference from."""
 
 
@@ -39,7 +39,7 @@ def body_of(directive: Directive) -> str:
     """A directive as it is stored."""
     if isinstance(directive, Revoke):
         return json.dumps({"revoke": directive})
-    return json.dumps({"terms": market_to_data(directive.market), "era": directive.era})
+    return json.dumps({"terms": market_to_data(directive.market), "era": directive.terms_seq})
 
 
 def reply_in(answer: str) -> Reply:
@@ -48,7 +48,7 @@ def reply_in(answer: str) -> Reply:
 
 
 def obey(batch: Batch, body: str) -> str:
-    """Record what a directive orders, if it may be done, and get the answer to store."""
+    """Record what a directive asks for, if it may be done, and get the answer to store."""
     directive: Directive
     try:
         data = json.loads(body)
@@ -57,28 +57,30 @@ def obey(batch: Batch, body: str) -> str:
         else:
             directive = PutInForce(market_from_data(data["terms"], "the terms"), data["era"])
     except (DposError, ValueError, LookupError, TypeError, AttributeError) as error:
-        return json.dumps(Reply(refusal=f"the server cannot read this order: {error}"))
+        return json.dumps(Reply(refusal=f"the server cannot read this directive: {error}"))
     if isinstance(directive, Revoke):
         return json.dumps(_revoke(batch, directive))
     return json.dumps(_put_in_force(batch, directive))
 
 
-def _revoke(batch: Batch, order: Revoke) -> Reply:
-    batch.fetch([order.holder])
-    book, held = batch.book, batch.slices.get(order.holder)
+def _revoke(batch: Batch, directive: Revoke) -> Reply:
+    batch.fetch([directive.holder])
+    state, held = batch.state, batch.slices.get(directive.holder)
     if held is None or not held.is_live:
         return Reply()
-    batch.record_for(held, Revocation(**held.ending(book.market, book.time), reason=order.reason))
-    return Reply(book.last.seq)
+    batch.record_for(
+        held, Revocation(**held.ending(state.market, state.time), reason=directive.reason)
+    )
+    return Reply(state.last.seq)
 
 
-def _put_in_force(batch: Batch, order: PutInForce) -> Reply:
-    book = batch.book
-    if order.market == book.market:
+def _put_in_force(batch: Batch, directive: PutInForce) -> Reply:
+    state = batch.state
+    if directive.market == state.market:
         return Reply()
-    if order.era != book.eras[-1].seq:
+    if directive.terms_seq != state.terms_seq:
         return Reply(refusal="other terms came into force meanwhile; look at the difference again")
-    if reason := objection(book.inventory, order.market):
+    if reason := objection(state.inventory, directive.market):
         return Reply(refusal=reason)
-    batch.record(NewTerms(at=book.time, market=order.market))
-    return Reply(book.last.seq)
+    batch.record(NewTerms(at=state.time, market=directive.market))
+    return Reply(state.last.seq)

@@ -16,7 +16,7 @@ LEAST_STEP = 1000
 
 
 class Timekeeper:
-    """Reads the clock for one desk."""
+    """Reads the clock for one writer."""
 
     def __init__(self, clock: Clock, now: int) -> None:
         self._clock = clock

@@ -31,7 +31,7 @@ def check(ledger, shoppers):
         _check_what_it_was_told(shopper, stories)
         _check_wallet(shopper, stories)
     _check_holdings(entries)
-    _check_orders(ledger, entries)
+    _check_directives(ledger, entries)
     return audit(ledger)
 
 
@@ -122,12 +122,12 @@ def _check_capacity(unended, market, slots, resources):
             assert sold <= capacity.get(name, 0), f"{name} is oversold"
 
 
-def _check_orders(ledger, entries):
+def _check_directives(ledger, entries):
     answers = [answer for (answer,) in ledger._run("SELECT answer FROM dpos_directives")]
-    assert all(answers), "an order was never answered"
+    assert all(answers), "a directive was never answered"
     claimed = sorted(filter(None, (reply_in(answer).entry for answer in answers)))
     obeyed = [n for n, entry in enumerate(entries, 1) if isinstance(entry, NewTerms | Revocation)]
-    assert claimed == obeyed, "an order was lost, or obeyed twice"
+    assert claimed == obeyed, "a directive was lost, or obeyed twice"
 
 
 def _slot(market, time):

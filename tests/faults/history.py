@@ -4,7 +4,7 @@ from collections import Counter
 from typing import NamedTuple
 from unittest import mock
 
-from mvno_server.state.market_state import Book
+from mvno_server.state.market_state import MarketState
 from tests.faults.checks import check
 from tests.faults.database import Database, Session
 from tests.faults.machine import Machine
@@ -35,7 +35,7 @@ def play(world):
         ledger = Session(database, faulty=False)
 
         def market_file():
-            return Book.resume(ledger).market if ledger.opening() else terms
+            return MarketState.resume(ledger).market if ledger.opening() else terms
 
         window, identified = dice.choice([1, 2, 4, 32]), dice.random() < 0.5
         machines = [

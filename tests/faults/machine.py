@@ -1,8 +1,8 @@
-"""An MVNO's machine: the real turns, leadership and desk, with simulated time for their threads."""
+"""An MVNO's machine: the real turns, leadership and writer, in simulated time."""
 
 from dpos.v1 import market_pb2 as pb
+from mvno_server.commands import RefusalError, Status
 from mvno_server.ledger.base import LedgerError
-from mvno_server.turns.requests import RefusalError, Status
 from mvno_server.turns.state_machine import Turns
 from mvno_server.turns.window import Window
 from mvno_server.writer.leadership import Leadership
@@ -31,7 +31,7 @@ class Machine:
     def _start(self):
         self.server = Server(self)
         try:
-            self.server.report(self.server.leadership.start())
+            self.server.finish_batch(self.server.leadership.start())
         except (Crash, LedgerError):
             self.crash()
 
@@ -75,29 +75,29 @@ class Server:
         self.ends[call], end.on_event = end, lambda: self._listen(call)
         self.settle()
 
-    def report(self, report):
+    def finish_batch(self, result):
         if self._machine.server is self:
-            self.turns.report(report)
+            self.turns.finish_batch(result)
             self.settle()
 
     def settle(self):
         turns, dice = self.turns, self._world.dice
-        steps, turns.steps = turns.steps, []
-        for call, step in steps:
+        actions, turns.actions = turns.actions, []
+        for call, action in actions:
             end = self.ends[call]
-            if isinstance(step.say, pb.Slice):
-                end.say(pb.GetSliceResponse(slice=step.say))
-            elif step.say is not None:
-                end.say(step.say)
-            if (until := step.listen_until) is None:
-                refusal = step.refusal
+            if isinstance(action.say, pb.Slice):
+                end.say(pb.GetSliceResponse(slice=action.say))
+            elif action.say is not None:
+                end.say(action.say)
+            if (until := action.listen_until) is None:
+                refusal = action.refusal
                 self.ends.pop(call).finish(refusal and CallError(refusal.status, str(refusal)))
             else:
                 end.listening_until = until
                 self._world.after(0, self._listen, call)
                 self._world.after(until - self._world.now + 1e-6, self._listen, call)
-        if turns.tray.ready:
-            self._world.after(dice.expovariate(200), self._work, turns.tray.send())
+        if turns.commands.ready:
+            self._world.after(dice.expovariate(200), self._work, turns.commands.send())
 
     def _listen(self, call):
         if self._machine.server is not self or (end := self.ends.get(call)) is None:
@@ -110,15 +110,15 @@ class Server:
             self.turns.hear(call, end.unread.pop(0) if end.unread else TimeoutError())
         self.settle()
 
-    def _work(self, errands):
+    def _work(self, commands):
         if self._machine.server is self:
             try:
-                report = self.leadership.work(errands)
+                result = self.leadership.work(commands)
             except Crash:
                 return self._machine.crash()
-            slow = errands and self._world.strikes("the disk stalls", 0.005)
+            slow = commands and self._world.strikes("the disk stalls", 0.005)
             seconds = self._world.dice.uniform(1, 8) if slow else self._world.dice.expovariate(50)
-            self._world.after(seconds, self.report, report)
+            self._world.after(seconds, self.finish_batch, result)
         return None
 
     def _timer(self):

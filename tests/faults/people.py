@@ -5,10 +5,10 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from decimal import Decimal
 
-from mvno_server.admin.reader_time import book_at
+from mvno_server.admin.reader_time import state_at
 from mvno_server.admin.send_directive import obey_as_guest
 from mvno_server.ledger.base import LedgerError
-from mvno_server.state.market_state import Book
+from mvno_server.state.market_state import MarketState
 from mvno_server.writer.directives import PutInForce, Revoke, body_of
 from tenant_client import DposError, Mvno, Template, Tenant, Wallet
 from tenant_client.turns.holdings import reconcile
@@ -98,23 +98,25 @@ def operate(world, database, ledger):
     while world.stormy:
         world.wait(dice.expovariate(0.4))
         if ledger.opening():
-            book, number = Book.resume(ledger), number + 1
-            order = PutInForce(random_terms(dice, book.market.slot_seconds), book.eras[-1].seq)
-            if (sales := ledger.newest(["sale"], book.last.seq, 3)) and dice.random() < 0.5:
-                order = Revoke(dice.choice(sales).holder, f"order {number}")
-            ledger.leave_directive(f"{number:04}", body_of(order))
-            world.note("operator", order)
+            state, number = MarketState.resume(ledger), number + 1
+            directive = PutInForce(random_terms(dice, state.market.slot_seconds), state.terms_seq)
+            if (sales := ledger.newest(["sale"], state.last.seq, 3)) and dice.random() < 0.5:
+                directive = Revoke(dice.choice(sales).holder, f"directive {number}")
+            ledger.leave_directive(f"{number:04}", body_of(directive))
+            world.note("operator", directive)
             _lead_if_nobody_does(world, database, ledger)
 
 
 def _lead_if_nobody_does(world, database, ledger):
-    before = Book.resume(ledger)
+    before = MarketState.resume(ledger)
     with suppress(LedgerError, Crash), Session(database) as guest:
         if guest.lead():
             world.note("the operator leads")
             obey_as_guest(guest)
-    after = Book.resume(ledger)
-    assert (after.time, after.steps) == (before.time, before.steps), "a guest has moved the time"
+    after = MarketState.resume(ledger)
+    assert (after.time, after.clock_steps) == (before.time, before.clock_steps), (
+        "a guest has moved the time"
+    )
 
 
 def read_with_a_wrong_clock(world, ledger):
@@ -122,8 +124,8 @@ def read_with_a_wrong_clock(world, ledger):
     while world.stormy:
         world.wait(world.dice.expovariate(0.2))
         if ledger.opening() and ledger.has_leader():
-            recorded = Book.resume(ledger)
-            seen = book_at(ledger, recorded.time + world.dice.choice([-(10**7), 4000, 10**5]))
-            assert seen.steps == recorded.steps, "a reader has made up a step"
+            recorded = MarketState.resume(ledger)
+            seen = state_at(ledger, recorded.time + world.dice.choice([-(10**7), 4000, 10**5]))
+            assert seen.clock_steps == recorded.clock_steps, "a reader has made up a step"
             if not recorded.market.slot_ms:
                 assert seen.inventory.sold == recorded.inventory.sold, "a reader has ended a lease"

@@ -5,7 +5,7 @@ import pytest
 from dpos.admission import Inventory
 from mvno_server.ledger.base import Ledger, LedgerError
 from mvno_server.ledger.codec import KINDS
-from mvno_server.turns.resumed_keys import Fence
+from mvno_server.turns.resumed_keys import ResumedKeys
 from tenant_client.turns.purchase import Purchase
 from tests.faults.history import HistoryError, play, survive
 from tests.faults.world import World
@@ -35,7 +35,7 @@ def a_refused_commit_is_taken_for_made(patch):
 
 
 def a_purchase_may_arrive_after_its_tenant_gave_up(patch):
-    patch.setattr(Fence, "check", lambda *_: None)
+    patch.setattr(ResumedKeys, "check", lambda *_: None)
 
 
 def a_tenant_forgets_that_it_may_have_bought(patch):

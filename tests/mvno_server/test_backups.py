@@ -16,7 +16,7 @@ from mvno_server.ledger import open_ledger
 from tenant_client import Mvno, Wallet
 from tests.support.commands import BIN, ROOT
 from tests.support.markets import market, tenant
-from tests.support.writer import clerk_of
+from tests.support.writer import harness_for
 
 
 def entries(file):
@@ -69,10 +69,10 @@ def test_a_clean_stop_leaves_everything_in_the_one_file(serve, watch, tmp_path):
     assert entries(server.ledger)["sale"] == 3
 
 
-def test_an_order_with_no_server_leaves_everything_in_the_one_file(tmp_path):
+def test_a_directive_with_no_server_leaves_everything_in_the_one_file(tmp_path):
     file = tmp_path / "market.db"
-    with clerk_of(file, market()) as clerk:
-        slice_id = clerk.buy(1).sale.slice_id
+    with harness_for(file, market()) as harness:
+        slice_id = harness.buy(1).sale.slice_id
     with closing(sqlite3.connect(file)) as reader:
         reader.execute("SELECT * FROM dpos_format").fetchall()
         revoke(str(file), slice_id, "key lost")

@@ -16,7 +16,7 @@ from mvno_server.admin.send_directive import direct, revoke
 from mvno_server.ledger import open_ledger
 from mvno_server.writer.directives import PutInForce
 from tests.support.markets import market
-from tests.support.writer import HandClock, clerk_of
+from tests.support.writer import HandClock, harness_for
 
 HOUR = 3_600_000
 LEASED = market(lease_seconds=Decimal(600))
@@ -43,38 +43,38 @@ def clock(monkeypatch):
 
 
 @pytest.mark.parametrize("fast_by", [300_000, -300_000, HOUR])
-@pytest.mark.parametrize("order", ["revoke", "terms"])
-def test_an_order_from_a_wrong_clock_leaves_other_leases_their_term(ledger, order, fast_by):
+@pytest.mark.parametrize("directive", ["revoke", "terms"])
+def test_a_directive_from_a_wrong_clock_leaves_other_leases_their_term(ledger, directive, fast_by):
     servers = HandClock(wall_clock() - fast_by)
-    with clerk_of(ledger, LEASED, servers) as clerk:
-        kept, gone = clerk.buy(1), clerk.buy(1)
-    if order == "revoke":
+    with harness_for(ledger, LEASED, servers) as harness:
+        kept, gone = harness.buy(1), harness.buy(1)
+    if directive == "revoke":
         assert revoke(ledger, gone.sale.slice_id, "key lost").state == "revoked"
     else:
         assert direct(ledger, PutInForce(market(capacity=200), 1)).entry
     servers.passed += 6000
-    with clerk_of(ledger, LEASED, servers) as clerk:
+    with harness_for(ledger, LEASED, servers) as harness:
         servers.passed = 599_999
-        assert not clerk.do()
+        assert not harness.do()
         servers.passed = 600_000
-        assert kept.sale.holder in [entry.holder for entry in clerk.do()]
-        assert "clock" not in audit(clerk.ledger)
+        assert kept.sale.holder in [entry.holder for entry in harness.do()]
+        assert "clock" not in audit(harness.ledger)
 
 
 def test_terms_with_no_server_say_why_an_old_lease_still_counts(ledger):
-    with clerk_of(ledger, LEASED) as clerk:
-        clerk.buy(80)
+    with harness_for(ledger, LEASED) as harness:
+        harness.buy(80)
     with pytest.raises(InputError, match=r"80 of cpu is sold.*start the server"):
         direct(ledger, PutInForce(market(capacity=50), 1))
 
 
 def test_a_follower_keeps_a_lease_through_a_step_that_is_not_yet_recorded(ledger, clock):
-    with clerk_of(ledger, LEASED, clock) as clerk, Reader(ledger) as reader:
-        clerk.buy(1)
+    with harness_for(ledger, LEASED, clock) as harness, Reader(ledger) as reader:
+        harness.buy(1)
         assert reader.slices() == 1
         clock.offset += HOUR
         assert reader.slices() == 1
-        clerk.do()
+        harness.do()
         assert reader.slices() == 1
         clock.passed = 599_999
         assert reader.slices() == 1
@@ -83,8 +83,8 @@ def test_a_follower_keeps_a_lease_through_a_step_that_is_not_yet_recorded(ledger
 
 
 def test_a_follower_with_a_fast_clock_ends_a_lease_on_time_when_the_server_dies(ledger, clock):
-    with clerk_of(ledger, LEASED, HandClock(clock.wall() - HOUR)) as clerk:
-        clerk.buy(1)
+    with harness_for(ledger, LEASED, HandClock(clock.wall() - HOUR)) as harness:
+        harness.buy(1)
         reader = Reader(ledger)
         assert reader.slices() == 1
     with reader:
@@ -95,22 +95,22 @@ def test_a_follower_with_a_fast_clock_ends_a_lease_on_time_when_the_server_dies(
 
 
 def test_a_follower_that_cannot_read_the_ledger_ends_no_lease_early(tmp_path, clock):
-    with clerk_of(tmp_path / "ledger.db", LEASED, clock) as clerk:
-        held = clerk.buy(1)
+    with harness_for(tmp_path / "ledger.db", LEASED, clock) as harness:
+        held = harness.buy(1)
     with Reader(str(tmp_path / "ledger.db")) as reader:
         (tmp_path / "ledger.db").unlink()
         clock.offset += HOUR
-        for clock.passed, state in ((599_999, "active"), (600_000, "expired")):
-            book = reader.catch_up()
+        for clock.passed, expected in ((599_999, "active"), (600_000, "expired")):
+            state = reader.catch_up()
             assert reader.problem
-            assert held.as_of(book, book.time).state == state
+            assert held.as_of(state, state.time).state == expected
 
 
 @pytest.mark.parametrize("fast_by", [HOUR, -HOUR])
 def test_status_and_export_take_leases_and_steps_from_the_server(ledger, fast_by):
     clock = HandClock()
-    with clerk_of(ledger, LEASED, clock) as clerk, open_ledger(ledger) as reader:
-        clerk.buy(1)
+    with harness_for(ledger, LEASED, clock) as harness, open_ledger(ledger) as reader:
+        harness.buy(1)
         status = views.status(reader, clock.wall() + fast_by)
         assert (status["slices"], status["clock_steps"]) == (1, None)
         (seen,) = views.slices(reader, clock.wall() + fast_by)
@@ -119,8 +119,8 @@ def test_status_and_export_take_leases_and_steps_from_the_server(ledger, fast_by
 
 def test_revoke_from_a_slow_clock_does_not_call_an_ended_booking_live(serve, monkeypatch, tmp_path):
     terms, then = market(slot_seconds=60), wall_clock() - HOUR
-    with clerk_of(tmp_path / "ledger.db", terms, HandClock(then)) as clerk:
-        slice_id = clerk.buy(1, period=Period(then, then + 60_000)).sale.slice_id
+    with harness_for(tmp_path / "ledger.db", terms, HandClock(then)) as harness:
+        slice_id = harness.buy(1, period=Period(then, then + 60_000)).sale.slice_id
     server = serve(terms=terms, ledger=tmp_path / "ledger.db")
     monkeypatch.setattr("mvno_server.admin.send_directive.wall_clock", lambda: then)
     assert revoke(server.ledger, slice_id, "late").state == "expired"

@@ -14,7 +14,7 @@ from tenant_client import Mvno, Tenant, Wallet
 from tests.support.commands import fails, run, run_json, wait_until
 from tests.support.markets import market, tenant
 from tests.support.turn import Turn
-from tests.support.writer import clerk_of
+from tests.support.writer import harness_for
 
 
 @pytest.fixture
@@ -48,8 +48,8 @@ def test_a_revoked_slice_is_freed_and_its_holder_reads_why(serve, ledger, runnin
 
 
 def test_revoke_names_the_certificate_and_not_the_name_that_was_claimed(tmp_path):
-    with clerk_of(tmp_path / "ledger.db", market()) as clerk:
-        slice_id = clerk.buy(1, name="bob", identity="alice").sale.slice_id
+    with harness_for(tmp_path / "ledger.db", market()) as harness:
+        slice_id = harness.buy(1, name="bob", identity="alice").sale.slice_id
     said = run("dpos-mvno", "revoke", slice_id, "--ledger", tmp_path / "ledger.db").stdout
     assert "of alice, is revoked" in said
 
@@ -71,7 +71,7 @@ def test_the_released_client_takes_a_revoked_slice_for_ended(serve, released, tm
     assert run_json(*rent)["slice_id"] != first
 
 
-def test_a_released_server_is_not_given_orders_that_it_would_never_read(
+def test_a_released_server_is_not_given_directives_that_it_would_never_read(
     serve, released, terms, ledger
 ):
     serve(programs=released, ledger=ledger)

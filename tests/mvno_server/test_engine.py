@@ -1,4 +1,4 @@
-"""When errands go to the desk."""
+"""When commands go to the writer."""
 
 import asyncio
 import time
@@ -30,14 +30,14 @@ def with_quotes(tmp_path):
         leadership = Leadership(ledger, market(), Clock(), Silence().write)
         turns = Turns(Window(quotes, 10, 600, time.monotonic), Clock(), time.monotonic)
         engine = engines.Engine(turns, leadership, Metrics(turns, Silence()))
-        engine.report(leadership.start())
+        engine.finish_batch(leadership.start())
         ledger.append = lambda rows, *rest: (commits.append(len(rows)), append(rows, *rest))
         calls = []
         for n in range(quotes):
             calls.append(call := turns.begin(Caller(None, str(n))))
-            await engine.step(call)
+            await engine.next_action(call)
             turns.hear(call, pb.NegotiateRequest(open=pb.Open()))
-            await engine.step(call)
+            await engine.next_action(call)
         await asyncio.wait_for(story(engine, calls), 30)
         assert engine.close(30)
         return commits
@@ -48,7 +48,7 @@ def with_quotes(tmp_path):
 
 def decline(engine, call):
     engine.turns.hear(call, pb.NegotiateRequest(decline=pb.Decline()))
-    return engine.step(call)
+    return engine.next_action(call)
 
 
 def test_decisions_that_follow_each_other_closely_share_a_commit(with_quotes, monkeypatch):
@@ -65,7 +65,7 @@ def test_decisions_that_follow_each_other_closely_share_a_commit(with_quotes, mo
     assert with_quotes(story, 9) == [8], "and the one that stays silent is not waited for"
 
 
-def test_a_loop_that_never_rests_cannot_keep_a_decision_from_the_desk(with_quotes):
+def test_a_loop_that_never_rests_cannot_keep_a_decision_from_the_writer(with_quotes):
     async def story(engine, calls):
         end = decline(engine, calls[0])
         while not end.done():

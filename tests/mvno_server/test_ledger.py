@@ -13,24 +13,24 @@ import pytest
 from dpos.errors import DposError, InputError
 from mvno_server.admin import views
 from mvno_server.admin.audit import audit
-from mvno_server.commands import GiveBack, HandIn, LookUp
+from mvno_server.commands import LookUp, ReleaseSlice, StoreTemplate
 from mvno_server.ledger import open_ledger
 from mvno_server.ledger.base import DamagedLedgerError, LedgerLostError
-from mvno_server.state.market_state import Book
+from mvno_server.state.market_state import MarketState
 from mvno_server.state.terms import check_market
 from mvno_server.turns.requests import holder_of
 from tests.support.commands import fails
 from tests.support.markets import market
-from tests.support.writer import Clerk, HandClock, clerk_of
+from tests.support.writer import HandClock, Harness, harness_for
 
 
 def fill(location, terms=None):
-    with clerk_of(location, terms or market()) as clerk:
-        clerk.do(HandIn(clerk.buy(40).sale.holder, None, {"slice_type": "embb"}))
-        clerk.decline("bob")
-        assert clerk.buy(61) is None
-        clerk.do(GiveBack(clerk.buy(30).sale.holder, None))
-        return clerk.desk.book.inventory.snapshot()
+    with harness_for(location, terms or market()) as harness:
+        harness.do(StoreTemplate(harness.buy(40).sale.holder, None, {"slice_type": "embb"}))
+        harness.decline("bob")
+        assert harness.buy(61) is None
+        harness.do(ReleaseSlice(harness.buy(30).sale.holder, None))
+        return harness.writer.state.inventory.snapshot()
 
 
 def tamper(location, sql, *values):
@@ -61,7 +61,7 @@ def test_a_ledger_resumes_exactly(ledger, pricing, checkpoint_every, monkeypatch
     monkeypatch.setattr("mvno_server.writer.batch.CHECKPOINT_EVERY", checkpoint_every)
     before = fill(ledger, market(pricing=pricing, expected_tenants=10))
     with open_ledger(ledger) as opened:
-        assert Book.resume(opened).inventory.snapshot() == before
+        assert MarketState.resume(opened).inventory.snapshot() == before
         counts = audit(opened)
     assert ("checkpoint" in counts) == (checkpoint_every == 2)
     assert (counts["sale"], counts["decline"], counts["no_capacity"]) == (2, 1, 1)
@@ -69,16 +69,16 @@ def test_a_ledger_resumes_exactly(ledger, pricing, checkpoint_every, monkeypatch
 
 def test_names_stay_text_and_keys_are_not_stored(ledger):
     name, key = "'); DROP TABLE dpos_entries; -- %s ? 切片", os.urandom(16)
-    with clerk_of(ledger, market()) as clerk:
-        clerk.buy(1, name, identity=name, key=key)
-        assert clerk.do(LookUp(holder_of(key), name)).sale.name == name
-        assert clerk.ledger.has_seen(name)
-        assert key.hex() not in str(list(clerk.ledger.rows()))
+    with harness_for(ledger, market()) as harness:
+        harness.buy(1, name, identity=name, key=key)
+        assert harness.do(LookUp(holder_of(key), name)).sale.name == name
+        assert harness.ledger.has_seen(name)
+        assert key.hex() not in str(list(harness.ledger.rows()))
 
 
 def test_the_database_itself_refuses_a_stale_writer(ledger):
-    with clerk_of(ledger, market()) as current:
-        stale = Clerk(current.ledger, HandClock())
+    with harness_for(ledger, market()) as current:
+        stale = Harness(current.ledger, HandClock())
         current.buy(60)
         with pytest.raises(LedgerLostError):
             stale.buy(60)
@@ -86,50 +86,50 @@ def test_the_database_itself_refuses_a_stale_writer(ledger):
         assert views.status(opened, 0)["sold"] == {"cpu": 60}
 
 
-def test_errands_that_share_a_commit_see_each_other(ledger):
+def test_commands_that_share_a_commit_see_each_other(ledger):
     key = os.urandom(16)
-    with clerk_of(ledger, market()) as clerk:
-        batch = [clerk.purchase(60, key=key, identity="a") for _ in range(2)]
+    with harness_for(ledger, market()) as harness:
+        batch = [harness.purchase(60, key=key, identity="a") for _ in range(2)]
         batch += [
-            clerk.purchase(60, identity="a"),
-            GiveBack(holder_of(key), "a"),
-            clerk.purchase(60),
+            harness.purchase(60, identity="a"),
+            ReleaseSlice(holder_of(key), "a"),
+            harness.purchase(60),
         ]
-        sold, again, short, released, fits = clerk.desk.serve(batch).answers
+        sold, again, short, released, fits = harness.writer.serve(batch).answers
         assert (again, short.now, released.state) == (sold.slice, [0], "released")
         assert (fits.slice.sale.quoted_after, fits.slice.sale.payment) == (1, 120)
-        assert audit(clerk.ledger) == {"market": 1, "sale": 2, "no_capacity": 1, "release": 1}
+        assert audit(harness.ledger) == {"market": 1, "sale": 2, "no_capacity": 1, "release": 1}
 
 
 def test_leases_end_oldest_first_and_across_restarts(ledger):
     clock, terms = HandClock(), market(lease_seconds=Decimal(10))
-    with clerk_of(ledger, terms, clock) as clerk:
-        clerk.buy(50)
+    with harness_for(ledger, terms, clock) as harness:
+        harness.buy(50)
         clock.passed += 5000
-        clerk.buy(30)
-        dear = clerk.posting.offer(None).prices
+        harness.buy(30)
+        dear = harness.committed.quote(None).prices
     clock.passed += 5000
     with open_ledger(ledger) as opened:
         assert views.status(opened, clock.wall())["sold"] == {"cpu": 30}
-    with clerk_of(ledger, terms, clock) as clerk:
-        assert clerk.posting.offer(None).prices < dear
-        assert audit(clerk.ledger)["expiry"] == 1
+    with harness_for(ledger, terms, clock) as harness:
+        assert harness.committed.quote(None).prices < dear
+        assert audit(harness.ledger)["expiry"] == 1
 
 
 @pytest.mark.parametrize("days", [1, -1])
 def test_a_lease_lasts_its_term_however_the_clock_is_set(ledger, days):
     clock = HandClock()
-    with clerk_of(ledger, market(lease_seconds=Decimal(10)), clock) as clerk:
+    with harness_for(ledger, market(lease_seconds=Decimal(10)), clock) as harness:
         sales = []
         for step in (days, -days):
-            sales.append(clerk.buy(1).sale)
+            sales.append(harness.buy(1).sale)
             clock.passed, clock.offset = clock.passed + 4000, clock.offset + step * 86_400_000
         ended = {}
         while clock.passed < 20_000:
-            ended |= {e.holder: clock.passed for e in clerk.do() if e.kind == "expiry"}
+            ended |= {e.holder: clock.passed for e in harness.do() if e.kind == "expiry"}
             clock.passed += 500
         assert [ended[sale.holder] for sale in sales] == [10_000, 14_000]
-        assert audit(clerk.ledger)["clock"] == 2
+        assert audit(harness.ledger)["clock"] == 2
 
 
 def test_another_market_is_refused_with_the_difference(ledger):
@@ -155,7 +155,7 @@ def test_a_newer_or_damaged_ledger_is_refused(ledger, sql, error, cause):
     fill(ledger)
     tamper(ledger, sql)
     with open_ledger(ledger, writer=True) as opened, pytest.raises(error, match=cause):
-        Book.resume(opened)
+        MarketState.resume(opened)
 
 
 @pytest.mark.parametrize(

@@ -9,11 +9,11 @@ import pytest
 from dpos.periods import Period
 from mvno_server.admin import views
 from mvno_server.admin.audit import audit
-from mvno_server.commands import GiveBack, LookUp, Short
+from mvno_server.commands import LookUp, ReleaseSlice, Short
 from tenant_client import Flow, Identity, InputError, Mvno, Tenant, Usage, Wallet
 from tests.support.commands import fails, run, run_json, wait_until
 from tests.support.markets import market, tenant
-from tests.support.writer import HandClock, clerk_of
+from tests.support.writer import HandClock, harness_for
 
 HOUR, DAY = timedelta(hours=1), 86_400_000
 HOURLY = market(slot_seconds=3600, horizon_seconds=7 * 86_400)
@@ -128,25 +128,25 @@ def test_the_longest_horizon_can_be_booked_and_read(serve):
 
 def test_a_quote_is_honoured_in_the_next_slot_while_its_period_lasts(ledger):
     clock = HandClock(DAY)
-    with clerk_of(ledger, market(pricing="paced", slot_seconds=60), clock) as clerk:
-        long, short = (clerk.purchase(10, period=Period(DAY, DAY + n)) for n in (150_000, 50_000))
+    with harness_for(ledger, market(pricing="paced", slot_seconds=60), clock) as harness:
+        long, short = (harness.purchase(10, period=Period(DAY, DAY + n)) for n in (150_000, 50_000))
         clock.passed += 70_000
-        assert clerk.do(long).slice.sale.payment == long.order.payment
-        assert "ended during the turn" in str(clerk.do(short))
-        assert audit(clerk.ledger)["sale"] == 1
+        assert harness.do(long).slice.sale.payment == long.purchase.payment
+        assert "ended during the turn" in str(harness.do(short))
+        assert audit(harness.ledger)["sale"] == 1
 
 
 @pytest.mark.parametrize("restarts", [False, True])
 def test_bookings_come_back_with_a_clock_that_was_a_day_ahead(ledger, restarts):
     clock, period = HandClock(DAY), Period(DAY, DAY + 600_000)
-    with clerk_of(ledger, market(slot_seconds=60), clock) as clerk:
-        kept, gone = (clerk.buy(units, period=period).sale.holder for units in (70, 30))
-        clerk.do(GiveBack(gone, None))
+    with harness_for(ledger, market(slot_seconds=60), clock) as harness:
+        kept, gone = (harness.buy(units, period=period).sale.holder for units in (70, 30))
+        harness.do(ReleaseSlice(gone, None))
         clock.offset += DAY
-        assert clerk.do(LookUp(kept, None)).state == "expired"
+        assert harness.do(LookUp(kept, None)).state == "expired"
         clock.offset -= DAY
-        clerk = type(clerk)(clerk.ledger, clock) if restarts else clerk
-        assert clerk.do(LookUp(kept, None)).state == "active"
-        assert views.status(clerk.ledger, clock.wall())["sold"] == {"cpu": Decimal(70)}
-        assert isinstance(clerk.do(clerk.purchase(31, period=period)), Short)
-        assert audit(clerk.ledger)["clock"] == 2
+        harness = type(harness)(harness.ledger, clock) if restarts else harness
+        assert harness.do(LookUp(kept, None)).state == "active"
+        assert views.status(harness.ledger, clock.wall())["sold"] == {"cpu": Decimal(70)}
+        assert isinstance(harness.do(harness.purchase(31, period=period)), Short)
+        assert audit(harness.ledger)["clock"] == 2

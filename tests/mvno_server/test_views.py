@@ -8,7 +8,7 @@ from contextlib import closing
 
 import pytest
 
-from benchmarks.writer import open_desk, sell
+from benchmarks.writer import open_writer, sell
 from tenant_client import Mvno, Wallet
 from tests.support.commands import run, run_json, wait_until
 from tests.support.markets import tenant
@@ -60,7 +60,7 @@ def test_an_online_backup_serves_the_same_market(server, serve, tmp_path):
 
 @pytest.mark.parametrize(("form", "header"), [("jsonl", 0), ("csv", 1)])
 def test_an_export_to_a_pipe_is_whole(tmp_path, form, header):
-    with open_desk(tmp_path / "long.db", synced=False) as desk:
-        sell(desk, 301)
+    with open_writer(tmp_path / "long.db", synced=False) as writer:
+        sell(writer, 301)
     export = run("dpos-mvno", "export", "--ledger", tmp_path / "long.db", "--format", form)
     assert len(export.stdout.splitlines()) == 301 + header

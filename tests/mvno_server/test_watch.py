@@ -7,7 +7,7 @@ from http.client import HTTPConnection
 
 import pytest
 
-from benchmarks.writer import open_desk, sell
+from benchmarks.writer import open_writer, sell
 from mvno_server.ledger.base import Ledger
 from mvno_server.watch.board import Board
 from tenant_client import Mvno, Wallet
@@ -120,8 +120,8 @@ def test_the_page_can_follow_a_replica(serve):
 
 
 def test_a_long_ledger_is_not_read_through(tmp_path, monkeypatch):
-    with open_desk(tmp_path / "long.db", synced=False) as desk:
-        sell(desk, 5000, 250, declines=True)
+    with open_writer(tmp_path / "long.db", synced=False) as writer:
+        sell(writer, 5000, 250, declines=True)
     read, select = [], Ledger._select
     monkeypatch.setattr(Ledger, "_select", lambda *a: read.extend(rows := select(*a)) or rows)
     with Board(str(tmp_path / "long.db")) as board:

@@ -1,14 +1,14 @@
-"""A real desk on a real ledger, with no server round it, and a clock that is set by hand."""
+"""A real writer on a real ledger, with no server round it, and a clock that is set by hand."""
 
 import os
 from contextlib import contextmanager
 from decimal import Decimal
 
 from dpos.amounts import bill
-from mvno_server.commands import Buy, Leave
+from mvno_server.commands import Buy, DeclineQuote, Purchase
 from mvno_server.ledger import open_ledger
-from mvno_server.turns.requests import Order, holder_of
-from mvno_server.writer.writer import Desk, open_market
+from mvno_server.turns.requests import holder_of
+from mvno_server.writer.writer import Writer, open_market
 
 
 class HandClock:
@@ -22,34 +22,36 @@ class HandClock:
         return self.passed
 
 
-class Clerk:
-    """Takes one errand at a time to a desk."""
+class Harness:
+    """Takes one command at a time to a writer."""
 
     def __init__(self, ledger, clock):
-        self.ledger, self.desk = ledger, Desk(ledger, clock)
+        self.ledger, self.writer = ledger, Writer(ledger, clock)
         self.do()
 
-    def do(self, *errands):
-        report = self.desk.serve(errands)
-        self.posting = report.posting
-        return report.answers[0] if errands else report.entries
+    def do(self, *commands):
+        result = self.writer.serve(commands)
+        self.committed = result.committed
+        return result.answers[0] if commands else result.entries
 
     def purchase(self, cpu, name="acme", identity=None, key=None, period=None):
-        demand, offer = (Decimal(cpu),), self.posting.offer(period)
-        order = Order(holder_of(key or os.urandom(16)), name, demand, bill(offer.prices, demand))
-        return Buy(order.holder, identity, offer, order)
+        demand, quote = (Decimal(cpu),), self.committed.quote(period)
+        purchase = Purchase(
+            holder_of(key or os.urandom(16)), name, demand, bill(quote.prices, demand)
+        )
+        return Buy(purchase.holder, identity, quote, purchase)
 
-    def buy(self, *order, **details):
-        return getattr(self.do(self.purchase(*order, **details)), "slice", None)
+    def buy(self, *what, **details):
+        return getattr(self.do(self.purchase(*what, **details)), "slice", None)
 
     def decline(self, identity):
-        self.do(Leave(identity, self.posting.offer(None)))
+        self.do(DeclineQuote(identity, self.committed.quote(None)))
 
 
 @contextmanager
-def clerk_of(location, terms, clock=None):
+def harness_for(location, terms, clock=None):
     clock = clock or HandClock()
     with open_ledger(str(location), writer=True) as ledger:
         assert ledger.lead()
         open_market(ledger, terms, clock)
-        yield Clerk(ledger, clock)
+        yield Harness(ledger, clock)
