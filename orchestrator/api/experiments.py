@@ -127,11 +127,16 @@ def run(
         setup.state / "scenario", Workload(), whole("seed", seed, 0), pricing
     )
     scenario, result = _ordered(scenario, order, seed, time_limit)
-    visits = run_live(scenario, setup)
-    scenario = as_it_happened(scenario, visits)
+    tenant_runs = run_live(scenario, setup)
+    scenario = as_it_happened(scenario, tenant_runs)
     result |= {"tls": tls, "window": None if mvno else setup.window, "at_once": setup.at_once}
-    result |= {"round_trip_ms": round_trip_ms, **live_result(scenario, visits, own_mvno=not mvno)}
-    record = Record(scenario, [visit.served for visit in visits], result, visits)
+    result |= {
+        "round_trip_ms": round_trip_ms,
+        **live_result(scenario, tenant_runs, own_mvno=not mvno),
+    }
+    record = Record(
+        scenario, [tenant_run.served for tenant_run in tenant_runs], result, tenant_runs
+    )
     (concluded := _concluded(record, optimum, time_limit, rivals_first=True)).save(out)
     return concluded
 
@@ -197,7 +202,8 @@ def _some(given: Sequence[Pricing] | None) -> Sequence[Pricing]:
 
 def _priced(scenario: Scenario, pricing: str | None) -> Scenario:
     market = replace(scenario.market, pricing=pricing or scenario.market.pricing)
-    if reason := why_unfit(policy_named(market.pricing), market):
+    reason = why_unfit(policy_named(market.pricing), market)
+    if reason:
         raise InputError(reason)
     return replace(scenario, market=market)
 

@@ -99,11 +99,12 @@ class Result(_Shown):
 
 def failure_of(result: Result) -> str | None:
     """Why a live run counts as failed, if it does."""
-    visits = result._record.visits
-    for lost in (visit for visit in visits if visit.mvno_lost):
-        return f"the run is incomplete: {lost.served.error}"
-    if result.outcomes["error"] == len(visits):
-        return f"every tenant failed, the first with: {visits[0].served.error}"
+    tenant_runs = result._record.tenant_runs
+    lost = [run for run in tenant_runs if run.mvno_lost]
+    if lost:
+        return f"the run is incomplete: {lost[0].served.error}"
+    if result.outcomes["error"] == len(tenant_runs):
+        return f"every tenant failed, the first with: {tenant_runs[0].served.error}"
     return None
 
 

@@ -108,7 +108,8 @@ def run(
         result.save_charts(out / "figures")
     show(result, as_json)
     tell(f"The report is {out / 'report.html'}.")
-    if failure := failure_of(result):
+    failure = failure_of(result)
+    if failure:
         raise DposError(failure)
 
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -46,15 +46,17 @@ def sizes(
     with TemporaryDirectory(prefix="dpos-") as folder:
         scenario = given(market, tenants) or api.generate(folder, seed=seed)
         scenario = scenario.in_order(order, seed)
-        measured, runs = measure_sizes(scenario)
-        protocols = measure_protocols(scenario, runs[tls], time_limit, tls=tls) if rivals else {}
-    if as_json:
-        beside = {"protocols": protocols} if rivals else {}
-        print_json({"tenants": len(scenario.tenants), "sizes": measured, **beside})
-    else:
-        print(sizes_table(measured, len(scenario.tenants)))
+        measured = measure_sizes(scenario)
+        data: dict[str, Any] = {"tenants": len(scenario.tenants), "sizes": measured.wire}
         if rivals:
-            print(f"\n{protocols_table(protocols)}")
+            runs = measured.tls_runs if tls else measured.plain_runs
+            data["protocols"] = measure_protocols(scenario, runs, time_limit, tls=tls)
+    if as_json:
+        print_json(data)
+    else:
+        print(sizes_table(measured.wire, len(scenario.tenants)))
+        if rivals:
+            print(f"\n{protocols_table(data['protocols'])}")
 
 
 @app.command(epilog=examples("dpos-market meter --listen 127.0.0.1:50060 --mvno 127.0.0.1:50051"))
@@ -67,9 +69,9 @@ def meter(
     as_json: JsonFlag = False,
 ) -> None:
     """Count the bytes of any client's connections to an MVNO, until Ctrl-C."""
-    from orchestrator.live.standalone_meter import watch
+    from orchestrator.live.standalone_meter import run_meter
 
-    measured = watch(parse_address(listen), parse_address(mvno), insecure=insecure)
+    measured = run_meter(parse_address(listen), parse_address(mvno), insecure=insecure)
     if as_json:
         print_json(measured)
     else:

@@ -25,7 +25,7 @@ def start(module: str, *arguments: str, stderr: IO[bytes] | None = None) -> Chil
     )
 
 
-def tell_child(child: Child, line: str) -> None:
+def send_line(child: Child, line: str) -> None:
     """Give a child a line of input. If it has ended, its output will show that."""
     with suppress(OSError, ValueError):
         print(line, file=child.stdin, flush=True)

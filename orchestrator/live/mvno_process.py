@@ -10,7 +10,7 @@ from dpos.errors import DposError
 from dpos.files.market_file import market_to_data
 from dpos.files.output import write_file
 from dpos.market import Market
-from orchestrator.live.child import Child, start, stop, tell_child
+from orchestrator.live.child import Child, send_line, start, stop
 
 _READY = "listening on "
 
@@ -25,7 +25,7 @@ class RemoteClock:
     def set(self, since_opening: int) -> None:
         """Return once it is set. If the MVNO has died, the next tenant will find that out."""
         if self.opens_at and self.server and self.server.stdout:
-            tell_child(self.server, str(self.opens_at + since_opening))
+            send_line(self.server, str(self.opens_at + since_opening))
             self.server.stdout.readline()
 
 
@@ -41,14 +41,18 @@ def own_mvno(
     """Serve a market on a free loopback port, with its files in `folder`. Yields the address."""
     folder.mkdir(parents=True, exist_ok=True)
     write_file(folder / "market.toml", tomli_w.dumps(market_to_data(market)))
-    arguments = ["serve", str(folder.absolute() / "market.toml"), "--listen=127.0.0.1:0"]
-    arguments += [
+    arguments = [
+        "serve",
+        str(folder.absolute() / "market.toml"),
+        "--listen=127.0.0.1:0",
         f"--ledger={ledger or folder / 'ledger.db'}",
         f"--window={window}",
         "--stop-on-eof",
     ]
-    arguments += [f"--tls={tls}"] if tls else []
-    arguments += [f"--driven-from={clock.opens_at}"] if clock and clock.opens_at else []
+    if tls:
+        arguments.append(f"--tls={tls}")
+    if clock and clock.opens_at:
+        arguments.append(f"--driven-from={clock.opens_at}")
     log = folder / "log.jsonl"
     with log.open("wb") as stderr:
         server = start("mvno_server", *arguments, stderr=stderr)

@@ -4,7 +4,8 @@ import sys
 import time
 from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, suppress
+from dataclasses import replace
 from pathlib import Path
 from statistics import fmean
 from tempfile import TemporaryDirectory
@@ -17,12 +18,13 @@ from dpos.meter.tally import DOWN, UP, Tally, layer_rows
 from dpos.plumbing.address import parse_addresses
 from dpos.plumbing.command import columns, figure
 from dpos.plumbing.transcript import Line
+from orchestrator.live.jobs import Failure, Report, RivalAnswer
 from orchestrator.live.launcher import Launcher
-from orchestrator.live.setup import Setup, Stage
-from orchestrator.live.tenant_runs import Visit
+from orchestrator.live.setup import RunFiles, Setup
+from orchestrator.live.tenant_runs import TenantRun
 from orchestrator.progress import tell
 from orchestrator.rivals import FULL_DISCLOSURE, RIVALS, SCPA, SEALED_BID
-from orchestrator.rivals.server import House
+from orchestrator.rivals.server import RivalServer
 from orchestrator.scenarios.scenario import Scenario
 from orchestrator.simulation.algorithms import Algorithm
 from tenant_client.model.tenant_file import full_form
@@ -37,8 +39,8 @@ _LEARNS = {
 }
 
 
-class Part(NamedTuple):
-    """One tenant's."""
+class Participant(NamedTuple):
+    """One tenant's outcome and bytes, under any protocol."""
 
     admitted: bool
     tally: Tally
@@ -46,29 +48,35 @@ class Part(NamedTuple):
 
 
 def measure_protocols(
-    scenario: Scenario, dpos: Sequence[Visit], seconds: float, *, tls: bool
+    scenario: Scenario, dpos: Sequence[TenantRun], seconds: float, *, tls: bool
 ) -> dict[str, dict[str, Any]]:
     """The figures of a run of DPoS, and of each rival. One that cannot run has only a reason."""
-    parts = [Part(visit.served.admitted, visit.tally, visit.transcript) for visit in dpos]
-    protocols = {"dpos": _figures("dpos", scenario, parts)}
+    participants = [Participant(run.served.admitted, run.tally, run.transcript) for run in dpos]
+    protocols = {"dpos": _figures("dpos", scenario, participants)}
     for name in RIVALS:
-        if reason := why_not(name, scenario):
+        reason = why_unfit(name, scenario)
+        if reason:
             protocols[name] = dict.fromkeys(protocols["dpos"]) | {"reason": reason}
             continue
         tell(f"measuring: {name}")
         with TemporaryDirectory(prefix="dpos-") as folder:
-            parts, stopped_early = run_rival(name, scenario, Setup(Path(folder), tls=tls), seconds)
-        protocols[name] = _figures(name, scenario, parts) | {"stopped_early": stopped_early}
+            participants, stopped_early = run_rival(
+                name, scenario, Setup(Path(folder), tls=tls), seconds
+            )
+        protocols[name] = _figures(name, scenario, participants) | {"stopped_early": stopped_early}
     return protocols
 
 
-def why_not(protocol: str, scenario: Scenario) -> str | None:
+def why_unfit(protocol: str, scenario: Scenario) -> str | None:
     """Why a rival cannot run on a market, if it cannot."""
     if protocol == FULL_DISCLOSURE:
-        if bare := [t.name for t in scenario.tenants if not (t.file and full_form(t.file))]:
+        bare = [t.name for t in scenario.tenants if not (t.file and full_form(t.file))]
+        if bare:
             return f"{len(bare)} of the tenants, such as {bare[0]}, have no flows to disclose"
-    elif protocol == SCPA and (reason := Algorithm(SCPA).why_unfit(scenario.market)):
-        return reason
+    elif protocol == SCPA:
+        reason = Algorithm(SCPA).why_unfit(scenario.market)
+        if reason:
+            return reason
     if len(scenario.tenants) > MOST_TENANTS:
         return (
             f"every tenant's process waits for all others, so the limit is {MOST_TENANTS:,} tenants"
@@ -78,38 +86,44 @@ def why_not(protocol: str, scenario: Scenario) -> str | None:
 
 def run_rival(
     protocol: str, scenario: Scenario, setup: Setup, seconds: float
-) -> tuple[list[Part], bool]:
-    """Each tenant's part, and whether the optimum was stopped early."""
+) -> tuple[list[Participant], bool]:
+    """How each tenant fared, and whether the optimum was stopped early."""
     _allow_many_sockets()
     with ExitStack() as stack:
         pool = stack.enter_context(ThreadPoolExecutor(len(scenario.tenants)))
-        launcher, stage = (
-            stack.enter_context(Launcher(setup.launch)),
-            Stage(scenario, setup, setup.state),
-        )
-        house = stack.enter_context(
-            closing(House(scenario.market, len(scenario.tenants), stage.server_tls))
-        )
-        calls: list[tuple[Future[dict[str, Any]], Meter]] = []
+        launcher = stack.enter_context(Launcher(setup.launch))
+        files = RunFiles(scenario, setup, setup.state)
+        server = RivalServer(scenario.market, len(scenario.tenants), files.server_tls)
+        stack.callback(server.close)
+        wait_seconds = _WAIT_SECONDS + min(seconds, 86_400)
+        calls: list[tuple[Future[Report], Meter]] = []
         for tenant in scenario.tenants:
-            meter = stack.enter_context(Meter(parse_addresses(house.address)))
-            job = stage.job(tenant, house.address, meter)
-            job |= {"protocol": protocol, "waits_for": _WAIT_SECONDS + min(seconds, 86_400)}
-            calls.append((call := pool.submit(launcher.run, job), meter))
+            meter = stack.enter_context(Meter(parse_addresses(server.address)))
+            job = files.job(tenant, server.address, meter)
+            job = replace(job, rival=protocol, wait_seconds=wait_seconds)
+            call = pool.submit(launcher.run, job)
+            calls.append((call, meter))
             # One after another, so that they arrive in the scenario's order.
-            while len(house.guests) < len(calls):
+            while len(server.bidders) < len(calls):
                 if call.done():
-                    raise DposError(f"{tenant.name} failed: {call.result().get('error')}")
+                    result = call.result().result
+                    error = result.error if isinstance(result, Failure) else "it left early"
+                    raise DposError(f"{tenant.name} failed: {error}")
                 time.sleep(0.002)
         if protocol == SCPA:
-            house.hold_auction()
-        stopped_early, parts = protocol != SCPA and house.solve(seconds), []
-        for call, meter in calls:
-            if "error" in (report := call.result()):
-                raise DposError(f"a tenant failed under {protocol}: {report['error']}")
-            transcript = [Line(*line) for line in report["transcript"]]
-            parts.append(Part(report["admitted"], meter.take(transcript), transcript))
-    return parts, stopped_early
+            server.hold_auction()
+            stopped_early = False
+        else:
+            stopped_early = server.solve(seconds)
+        participants = [_participant(protocol, call.result(), meter) for call, meter in calls]
+    return participants, stopped_early
+
+
+def _participant(protocol: str, report: Report, meter: Meter) -> Participant:
+    if isinstance(report.result, Failure):
+        raise DposError(f"a tenant failed under {protocol}: {report.result.error}")
+    assert isinstance(report.result, RivalAnswer)
+    return Participant(report.result.admitted, meter.take(report.transcript), report.transcript)
 
 
 def protocols_table(protocols: dict[str, dict[str, Any]]) -> str:
@@ -148,18 +162,28 @@ def protocols_table(protocols: dict[str, dict[str, Any]]) -> str:
     return "\n".join([columns([["the whole market", *ran], *cells]), *notes])
 
 
-def _figures(protocol: str, scenario: Scenario, parts: Sequence[Part]) -> dict[str, Any]:
-    chosen = [tenant for tenant, part in zip(scenario.tenants, parts, strict=True) if part.admitted]
+def _figures(
+    protocol: str, scenario: Scenario, participants: Sequence[Participant]
+) -> dict[str, Any]:
+    chosen = [
+        tenant
+        for tenant, participant in zip(scenario.tenants, participants, strict=True)
+        if participant.admitted
+    ]
     # Each message from the MVNO is one that the tenant had to wait for.
-    waits = [sum(line.direction == DOWN for line in part.transcript) for part in parts]
-    wire = Tally.total(part.tally for part in parts).to_data()
-    for side in (wire, wire[UP], wire[DOWN]) if protocol != "dpos" else ():
-        side["paper_model"] = None
+    waits = [
+        sum(line.direction == DOWN for line in participant.transcript)
+        for participant in participants
+    ]
+    wire = Tally.total(participant.tally for participant in participants).to_data()
+    if protocol != "dpos":
+        for side in (wire, wire[UP], wire[DOWN]):
+            side["paper_model"] = None
     return wire | {
         "welfare": total(map(scenario.gain, chosen)),
         "admitted": len(chosen),
         "winners": [tenant.name for tenant in chosen],
-        "messages": sum(len(part.transcript) for part in parts),
+        "messages": sum(len(participant.transcript) for participant in participants),
         "round_trips": fmean(waits),
         "most_round_trips": max(waits),
         "learns": _LEARNS[protocol],
@@ -173,8 +197,8 @@ def _allow_many_sockets() -> None:
         import resource
 
         soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        wanted = max(soft, 10 * MOST_TENANTS)
+        if hard >= 0:
+            wanted = min(wanted, hard)
         with suppress(ValueError, OSError):
-            wanted = max(soft, 10 * MOST_TENANTS)
-            resource.setrlimit(
-                resource.RLIMIT_NOFILE, (wanted if hard < 0 else min(wanted, hard), hard)
-            )
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))

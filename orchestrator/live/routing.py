@@ -5,9 +5,9 @@ tenant reports the place that served it, and the next one starts there.
 """
 
 from pathlib import Path
-from typing import Any
 
 from dpos.plumbing.address import Address
+from orchestrator.live.jobs import Job
 from tenant_client.metered import MeteredMvno
 from tenant_client.network.grpc_network import GrpcNetwork, Routes
 from tenant_client.network.interface import Channel, Endpoint, Network
@@ -23,23 +23,22 @@ def starting_at(place: str | None, routes: Routes) -> Routes:
 
 
 class RoutedMvno(MeteredMvno):
-    """Starts at the job's `seller`, if it has one, and knows which place it called last."""
+    """Starts at the job's `first_place`, if it has one, and knows which place it called last."""
 
-    def __init__(self, job: dict[str, Any]) -> None:
-        routes = starting_at(job.get("seller"), job["routes"])
-        tls = Path(job["tls"]) if job["tls"] else None
-        super().__init__(",".join(routes), routes, tls, job["retry_for"])
+    def __init__(self, job: Job) -> None:
+        routes = starting_at(job.first_place, job.routes)
+        super().__init__(",".join(routes), routes, job.tls, job.retry_for)
 
     @property
     def last_place(self) -> str:
-        return str(self._calls.last_place)
+        return str(self._tracking.last_place)
 
     def _network(self, tls: Path | None) -> Network:
-        self._calls = _Remembering(tls, self._routes, self._on_message)
-        return self._calls
+        self._tracking = _TrackingNetwork(tls, self._routes, self._on_message)
+        return self._tracking
 
 
-class _Remembering(GrpcNetwork):
+class _TrackingNetwork(GrpcNetwork):
     last_place: Address | None = None
 
     def open(self, endpoint: Endpoint, wait: float) -> Channel:

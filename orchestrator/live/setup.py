@@ -12,7 +12,8 @@ from dpos.files.output import write_file
 from dpos.meter.session import Meter
 from dpos.names import file_name
 from dpos.plumbing.times import timestamp, wall_clock
-from orchestrator.live.launcher import DEFAULT_LAUNCH, Job, Launch
+from orchestrator.live.jobs import Job
+from orchestrator.live.launcher import DEFAULT_LAUNCH, Launch
 from orchestrator.scenarios.scenario import Arrival, Scenario
 
 _EARLIEST = 2 * 10**11
@@ -41,24 +42,30 @@ class Setup:
     pcap: Path | None = None
 
 
-class Stage:
-    """`scratch` holds the certificates that are made for this run."""
+class RunFiles:
+    """Each tenant's file, wallet and certificates, and the job that names them.
+
+    `scratch` holds the certificates that are made for this run.
+    """
 
     def __init__(self, scenario: Scenario, setup: Setup, scratch: Path) -> None:
-        self._scenario, self._setup, self._scratch = scenario, setup, scratch
-        self._authority = self.server_tls = None
+        self._scenario = scenario
+        self._setup = setup
+        self._scratch = scratch
+        self._authority = None
+        self.server_tls: Path | None = None
         if setup.tls and not setup.certificates:
             from mvno_server.admin.certificates import LOCAL_HOSTS, Authority
 
             self._authority = Authority(setup.authority or scratch, create=setup.authority is None)
             self.server_tls = scratch / "mvno"
             self._authority.issue(self.server_tls, "mvno", LOCAL_HOSTS)
-        for tenant in scenario.tenants if setup.certificates else ():
-            if not (folder := self.tls_of(tenant.name)) or not folder.is_dir():
-                raise InputError(f"{folder}: there are no certificates for {tenant.name}")
+        if setup.certificates:
+            self._check_certificates()
         self.opens_at: int | None = None
         """A timed run is set in the past, so that its ledger reads as history afterwards."""
-        if slot := scenario.market.slot_ms:
+        slot = scenario.market.slot_ms
+        if slot:
             slots = max(scenario.slots(tenant).stop for tenant in scenario.tenants)
             self.opens_at = max(wall_clock() // slot - slots, _EARLIEST // slot) * slot
 
@@ -78,21 +85,27 @@ class Stage:
         if self.opens_at and tenant.period:
             start, end = tenant.period
             file |= {"start": timestamp(self.opens_at + start), "duration": f"{end - start} ms"}
-        (home := self._home(tenant)).mkdir(parents=True, exist_ok=True)
+        home = self._home(tenant)
+        home.mkdir(parents=True, exist_ok=True)
         write_file(home / "tenant.toml", tomli_w.dumps(file | {"demand": demand}), secret=True)
         return home / "tenant.toml"
 
     def job(self, tenant: Arrival, address: str, meter: Meter) -> Job:
         """All that a tenant's process is told."""
-        tls = self.tls_of(tenant.name)
-        return {
-            "file": str(self.file_of(tenant)),
-            "wallet": str(self._home(tenant) / "slices.json"),
-            "mvno": address,
-            "routes": meter.routes,
-            "retry_for": self._setup.retry_for,
-            "tls": tls and str(tls),
-        }
+        return Job(
+            file=self.file_of(tenant),
+            wallet=self._home(tenant) / "slices.json",
+            mvno=address,
+            routes=meter.routes,
+            tls=self.tls_of(tenant.name),
+            retry_for=self._setup.retry_for,
+        )
+
+    def _check_certificates(self) -> None:
+        for tenant in self._scenario.tenants:
+            folder = self.tls_of(tenant.name)
+            if not folder or not folder.is_dir():
+                raise InputError(f"{folder}: there are no certificates for {tenant.name}")
 
     def _home(self, tenant: Arrival) -> Path:
         return self._setup.state / "tenants" / file_name(tenant.name)

@@ -1,5 +1,6 @@
 """The table of measured bytes: on new connections and on a warm one, with and without TLS."""
 
+from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -9,35 +10,51 @@ from dpos.meter.session import Meter
 from dpos.meter.tally import Tally, layer_rows
 from dpos.plumbing.address import parse_addresses
 from dpos.plumbing.command import columns
-from orchestrator.live.run import run_live, venue
+from orchestrator.live.run import open_market, run_live
 from orchestrator.live.setup import Setup
-from orchestrator.live.tenant_runs import Visit
+from orchestrator.live.tenant_runs import TenantRun
 from orchestrator.progress import tell
 from orchestrator.scenarios.scenario import Scenario
 from tenant_client import Wallet, load_tenant
 from tenant_client.metered import MeteredMvno
 
 
-def measure_sizes(scenario: Scenario) -> tuple[dict[str, dict[str, Any]], dict[bool, list[Visit]]]:
-    """A market's bytes under each of the four conditions, and its runs without and with TLS."""
-    tallies, runs = {}, {}
-    for name in ("plain", "tls", "warm", "warm_tls"):
-        tell(f"measuring: {name}")
-        if "warm" in name:
-            tallies[name] = _on_one_connection(scenario, tls="tls" in name)
-        else:
-            runs[name == "tls"] = visits = whole_run(scenario, tls=name == "tls")
-            tallies[name] = Tally.total(visit.tally for visit in visits)
-    return {name: tally.to_data() for name, tally in tallies.items()}, runs
+@dataclass(frozen=True)
+class Sizes:
+    """A market's bytes under each of the four conditions, and the runs behind the first two."""
+
+    wire: dict[str, dict[str, Any]]
+    plain_runs: list[TenantRun]
+    tls_runs: list[TenantRun]
 
 
-def whole_run(scenario: Scenario, *, tls: bool) -> list[Visit]:
+def measure_sizes(scenario: Scenario) -> Sizes:
+    """Run a market four times."""
+    tell("measuring: plain")
+    plain_runs = whole_run(scenario, tls=False)
+    tell("measuring: tls")
+    tls_runs = whole_run(scenario, tls=True)
+    tell("measuring: warm")
+    warm = _on_one_connection(scenario, tls=False)
+    tell("measuring: warm_tls")
+    warm_tls = _on_one_connection(scenario, tls=True)
+    wire = {
+        "plain": Tally.total(run.tally for run in plain_runs).to_data(),
+        "tls": Tally.total(run.tally for run in tls_runs).to_data(),
+        "warm": warm.to_data(),
+        "warm_tls": warm_tls.to_data(),
+    }
+    return Sizes(wire, plain_runs, tls_runs)
+
+
+def whole_run(scenario: Scenario, *, tls: bool) -> list[TenantRun]:
     """A run that leaves no files, and in which no tenant fails."""
     with TemporaryDirectory(prefix="dpos-") as state:
-        visits = run_live(scenario, Setup(Path(state), tls=tls))
-    for turn in (visit.served for visit in visits if visit.served.error):
-        raise DposError(f"{turn.tenant.name} failed: {turn.error}")
-    return visits
+        runs = run_live(scenario, Setup(Path(state), tls=tls))
+    for run in runs:
+        if run.served.error:
+            raise DposError(f"{run.served.tenant.name} failed: {run.served.error}")
+    return runs
 
 
 def sizes_table(sizes: dict[str, dict[str, Any]], tenants: int) -> str:
@@ -61,11 +78,11 @@ def _on_one_connection(scenario: Scenario, *, tls: bool) -> Tally:
     """One process plays every tenant, so the connection's set-up is shared among them all."""
     with (
         TemporaryDirectory(prefix="dpos-") as state,
-        venue(scenario, Setup(Path(state), tls=tls)) as (address, stage, clock),
-        Meter(parse_addresses(address)) as meter,
+        open_market(scenario, Setup(Path(state), tls=tls)) as market,
+        Meter(parse_addresses(market.address)) as meter,
     ):
-        with MeteredMvno(address, meter.routes, stage.tls_of("every tenant")) as mvno:
+        with MeteredMvno(market.address, meter.routes, market.files.tls_of("every tenant")) as mvno:
             for tenant in scenario.tenants:
-                clock.set(tenant.arrives)
-                mvno.rent(load_tenant(stage.file_of(tenant)), Wallet())
+                market.clock.set(tenant.arrives)
+                mvno.rent(load_tenant(market.files.file_of(tenant)), Wallet())
         return meter.take(mvno.transcript)

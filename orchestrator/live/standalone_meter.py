@@ -11,7 +11,7 @@ from dpos.plumbing.address import Address, is_loopback
 from orchestrator.progress import tell
 
 
-def watch(listen: Address, mvno: Address, *, insecure: bool) -> dict[str, Any]:
+def run_meter(listen: Address, mvno: Address, *, insecure: bool) -> dict[str, Any]:
     """Relay until Ctrl-C or SIGTERM. Returns the total, and each connection's layers."""
     if not insecure and not is_loopback(listen):
         raise InputError(

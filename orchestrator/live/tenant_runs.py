@@ -1,6 +1,6 @@
 """What the tenants' processes reported, and the result that it comes to."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from statistics import fmean
@@ -10,15 +10,15 @@ from dpos.amounts import Amounts
 from dpos.market import Market
 from dpos.meter.tally import DOWN, UP, Tally
 from dpos.names import fold
-from dpos.outcome import Outcome
 from dpos.plumbing.transcript import Line
+from orchestrator.live.jobs import Failure, Report, TurnTaken
 from orchestrator.scenarios.scenario import Arrival, Scenario
 from orchestrator.simulation.result_data import result_of
 from orchestrator.simulation.simulate import Served, simulate
 
 
 @dataclass(frozen=True)
-class Visit:
+class TenantRun:
     """One tenant's process, and what crossed the wire for it."""
 
     served: Served
@@ -38,79 +38,87 @@ class Visit:
     """From its first call until it knew its outcome."""
 
 
-def visit_of(
-    tenant: Arrival, report: dict[str, Any], market: Market, take: Callable[[list[Line]], Tally]
-) -> Visit:
-    """Read a process's report. `take` gives its bytes."""
+def read_report(tenant: Arrival, report: Report, market: Market, tally: Tally) -> TenantRun:
+    """Join what a process reported to the bytes that the meter counted for it."""
 
-    def in_order(amounts: dict[str, str]) -> Amounts:
-        folded = {fold(name): Decimal(number) for name, number in amounts.items()}
+    def in_order(amounts: dict[str, Decimal]) -> Amounts:
+        folded = {fold(name): number for name, number in amounts.items()}
         return tuple(folded.get(fold(name), Decimal(0)) for name in market.names)
 
-    transcript = [Line(*line) for line in report.get("transcript", ())]
-    failed = Served(tenant, None, error=report.get("error"))
-    visit = Visit(failed, report.get("pid"), take(transcript), transcript)
-    if "outcome" not in report:
-        return replace(visit, mvno_lost=report.get("mvno_lost", False))
-    due = Decimal(report["bill"])
-    if differs := "holds" in report:
-        value = Decimal(report["value"] or due)
-        tenant = replace(tenant, demand=in_order(report["holds"]), value=value)
-    return replace(
-        visit,
-        served=Served(tenant, Outcome(report["outcome"]), in_order(report["prices"]), due),
-        repeated=report["repeated"],
-        differs=differs,
-        value_unknown=differs and report["value"] is None,
-        notes=report["notes"],
-        served_at=report["served_at"],
-        seconds=report["seconds"],
+    result = report.result
+    if isinstance(result, Failure):
+        failed = Served(tenant, None, error=result.error)
+        return TenantRun(failed, report.pid, tally, report.transcript, mvno_lost=result.mvno_lost)
+    assert isinstance(result, TurnTaken)
+    held = result.held
+    if held:
+        value = result.bill if held.value is None else held.value
+        tenant = replace(tenant, demand=in_order(held.demand), value=value)
+    return TenantRun(
+        served=Served(tenant, result.outcome, in_order(result.prices), result.bill),
+        pid=report.pid,
+        tally=tally,
+        transcript=report.transcript,
+        repeated=result.repeated,
+        differs=held is not None,
+        value_unknown=held is not None and held.value is None,
+        notes=result.notes,
+        served_at=result.served_at,
+        seconds=result.seconds,
     )
 
 
-def not_launched(tenant: Arrival) -> Visit:
+def not_launched(tenant: Arrival) -> TenantRun:
     """A tenant that had no MVNO left to go to."""
-    return Visit(Served(tenant, None, error="not launched: the MVNO was lost"), mvno_lost=True)
+    return TenantRun(Served(tenant, None, error="not launched: the MVNO was lost"), mvno_lost=True)
 
 
-def as_served(visits: Sequence[Visit]) -> list[Visit]:
+def as_served(runs: Sequence[TenantRun]) -> list[TenantRun]:
     """From the order of launch to that of quotes. A tenant that had none keeps its place."""
-    quoted = iter(sorted((v for v in visits if v.served_at), key=lambda v: v.served_at or 0))
-    return [next(quoted) if visit.served_at else visit for visit in visits]
+    quoted = [run for run in runs if run.served_at]
+    by_time = iter(sorted(quoted, key=lambda run: run.served_at or 0))
+    return [next(by_time) if run.served_at else run for run in runs]
 
 
-def as_it_happened(scenario: Scenario, visits: Sequence[Visit]) -> Scenario:
+def as_it_happened(scenario: Scenario, runs: Sequence[TenantRun]) -> Scenario:
     """The tenants with what their receipts hold."""
-    return replace(scenario, tenants=tuple(visit.served.tenant for visit in visits))
+    return replace(scenario, tenants=tuple(run.served.tenant for run in runs))
 
 
-def live_result(scenario: Scenario, visits: Sequence[Visit], *, own_mvno: bool) -> dict[str, Any]:
+def live_result(scenario: Scenario, runs: Sequence[TenantRun], *, own_mvno: bool) -> dict[str, Any]:
     """A result with pids and bytes."""
-    result = result_of(scenario, [visit.served for visit in visits])
-    for tenant, visit in zip(result["tenants"], visits, strict=True):
-        wire = visit.tally.to_data()
-        up, down = wire[UP]["tcp_payload"], wire[DOWN]["tcp_payload"]
-        tenant |= {"pid": visit.pid, "bytes_up": up, "bytes_down": down, "wire": wire}
-        tenant["seconds"] = visit.seconds
-    gaps, notes = _gaps(result, visits), _notes(visits)
-    if not own_mvno and not _as_simulated(scenario, visits):
+    result = result_of(scenario, [run.served for run in runs])
+    for tenant, run in zip(result["tenants"], runs, strict=True):
+        wire = run.tally.to_data()
+        tenant |= {
+            "pid": run.pid,
+            "bytes_up": wire[UP]["tcp_payload"],
+            "bytes_down": wire[DOWN]["tcp_payload"],
+            "wire": wire,
+            "seconds": run.seconds,
+        }
+    gaps = _gaps(result, runs)
+    notes = _notes(runs)
+    if not own_mvno and not _as_simulated(scenario, runs):
         result["pricing"] = None
         notes.append(
             "The MVNO's quotes were not those of this market when new. Shares, welfare and the "
             "optimum count this run's tenants only, against the market file's capacity and cost."
         )
-    wire = Tally.total(visit.tally for visit in visits).to_data()
+    wire = Tally.total(run.tally for run in runs).to_data()
     notes = [f"Incomplete: {gap}" for gap in gaps] + notes
     return result | {"complete": not gaps, "wire": wire, "notes": notes}
 
 
-def _gaps(result: dict[str, Any], visits: Sequence[Visit]) -> list[str]:
+def _gaps(result: dict[str, Any], runs: Sequence[TenantRun]) -> list[str]:
     """Why the figures are not those of the whole market, if they are not."""
     gaps = []
-    if errors := result["outcomes"]["error"]:
-        cause = "the MVNO was lost, and " * any(visit.mvno_lost for visit in visits)
-        gaps.append(f"{cause}{errors} of {len(visits)} tenants have no outcome.")
-    if unknown := sum(visit.value_unknown for visit in visits):
+    errors = result["outcomes"]["error"]
+    if errors:
+        cause = "the MVNO was lost, and " if any(run.mvno_lost for run in runs) else ""
+        gaps.append(f"{cause}{errors} of {len(runs)} tenants have no outcome.")
+    unknown = sum(run.value_unknown for run in runs)
+    if unknown:
         gaps.append(
             f"{unknown} wallets do not say what their slices were worth; each counts its bill."
         )
@@ -121,37 +129,44 @@ def _gaps(result: dict[str, Any], visits: Sequence[Visit]) -> list[str]:
     return gaps
 
 
-def _notes(visits: Sequence[Visit]) -> list[str]:
+def _notes(runs: Sequence[TenantRun]) -> list[str]:
     notes = []
-    if repeated := sum(visit.repeated for visit in visits):
+    repeated = sum(run.repeated for run in runs)
+    if repeated:
         notes.append(
             f"{repeated} tenants held their slice from an earlier purchase, and got its receipt "
             "again. Their bytes include that look-up."
         )
-    if differ := [visit.served.tenant.name for visit in visits if visit.differs]:
+    differ = [run.served.tenant.name for run in runs if run.differs]
+    if differ:
         notes.append(
             f"The files of {len(differ)} tenants, such as {differ[0]}, differ from their slices. "
             "The figures count the demand and the value that each slice was bought with."
         )
-    if told := [(visit.served.tenant.name, visit.notes[0]) for visit in visits if visit.notes]:
-        notes.append(f"{len(told)} wallets disagreed with the ledger. For {': '.join(told[0])}.")
-    if any(visit.tally.connections > 1 for visit in visits):
-        notes.append(_note_on_retries(visits))
+    with_notes = [run for run in runs if run.notes]
+    if with_notes:
+        first = with_notes[0]
+        notes.append(
+            f"{len(with_notes)} wallets disagreed with the ledger. "
+            f"For {first.served.tenant.name}: {first.notes[0]}."
+        )
+    if any(run.tally.connections > 1 for run in runs):
+        notes.append(_note_on_retries(runs))
     return notes
 
 
-def _note_on_retries(visits: Sequence[Visit]) -> str:
-    retried = sum(visit.tally.connections > 1 for visit in visits)
+def _note_on_retries(runs: Sequence[TenantRun]) -> str:
+    retried = sum(run.tally.connections > 1 for run in runs)
     note = (
-        f"{retried} of {len(visits)} tenants connected again, as when a standby answers first. "
+        f"{retried} of {len(runs)} tenants connected again, as when a standby answers first. "
         "The bytes include their calls that were refused or cut off."
     )
-    others = [v.tally.to_data()["tcp_payload"] for v in visits if v.tally.connections == 1]
+    others = [run.tally.to_data()["tcp_payload"] for run in runs if run.tally.connections == 1]
     if others:
         note += f" The others took a mean of {fmean(others):,.0f} B of TCP payload."
     return note
 
 
-def _as_simulated(scenario: Scenario, visits: Sequence[Visit]) -> bool:
-    served = [visit.served for visit in visits if visit.served.outcome]
+def _as_simulated(scenario: Scenario, runs: Sequence[TenantRun]) -> bool:
+    served = [run.served for run in runs if run.served.outcome]
     return served == simulate(replace(scenario, tenants=tuple(turn.tenant for turn in served)))

@@ -73,7 +73,8 @@ def draw_plot(plot: Plot, png: Path) -> None:
     """Places with long names get a row each."""
     with figure_at(png) as (figure, axes):
         names = [place for place in plot.places if isinstance(place, str)]
-        if in_rows := sum(map(len, names)) > 36:
+        in_rows = sum(map(len, names)) > 36
+        if in_rows:
             figure.set_size_inches(5.5, 0.9 + 0.36 * len(names))
         (_rows if in_rows else _lines)(axes, plot)
         long = max(len(label_of(name)) for name in plot.series) > 20

@@ -10,7 +10,7 @@ from dpos.files.output import write_csv, write_file
 from dpos.meter.tally import DOWN, LAYERS, UP, layer_rows
 from dpos.pages.render import render
 from dpos.plumbing.command import to_json
-from orchestrator.live.tenant_runs import Visit
+from orchestrator.live.tenant_runs import TenantRun
 from orchestrator.report.charts import charts_of, shares_sold, sold_by_slot
 from orchestrator.scenarios.scenario import Scenario
 from orchestrator.simulation.algorithms import label_of
@@ -22,17 +22,17 @@ _WIRE_COLUMNS = ("paper_model", *LAYERS, "tcp_payload", "packets", "ip_bytes")
 
 @dataclass(frozen=True)
 class Record:
-    """All that a report is made from. A simulation has no visits, and so no bytes."""
+    """All that a report is made from. A simulation has no tenant_runs, and so no bytes."""
 
     scenario: Scenario
     served: Sequence[Served]
     result: dict[str, Any]
-    visits: Sequence[Visit] = ()
+    tenant_runs: Sequence[TenantRun] = ()
 
 
 def page_of(record: Record, rivals: dict[str, dict[str, Any]]) -> str:
     """report.html."""
-    example, transcript = _example(record.visits)
+    example, transcript = _example(record.tenant_runs)
     return render(
         "orchestrator.report",
         "run.html",
@@ -41,7 +41,7 @@ def page_of(record: Record, rivals: dict[str, dict[str, Any]]) -> str:
         welfare=[
             (label_of(name), how, float(n)) for name, how, n in _welfare_rows(record.result, rivals)
         ],
-        layers=layer_rows(record.result["wire"]) if record.visits else [],
+        layers=layer_rows(record.result["wire"]) if record.tenant_runs else [],
         example=example,
         transcript=transcript,
     )
@@ -59,19 +59,22 @@ def write_report(out: Path, record: Record, rivals: dict[str, dict[str, Any]]) -
     write_csv(
         out / "transcript.csv",
         ["direction", "step", "protobuf", "content"],
-        _example(record.visits)[1],
+        _example(record.tenant_runs)[1],
     )
     write_file(out / "report.html", page_of(record, rivals))
 
 
-def _example(visits: Sequence[Visit]) -> tuple[str, list[tuple[Any, ...]]]:
+def _example(tenant_runs: Sequence[TenantRun]) -> tuple[str, list[tuple[Any, ...]]]:
     """One tenant's name, and its messages."""
-    for visit in (*(v for v in visits if v.served.admitted and not v.repeated), *visits):
-        lines = [
-            (*one[:3], json.dumps(one.content, ensure_ascii=False)) for one in visit.transcript
-        ]
-        return visit.served.tenant.name, lines
-    return "", []
+    if not tenant_runs:
+        return "", []
+    buyers = [run for run in tenant_runs if run.served.admitted and not run.repeated]
+    example = buyers[0] if buyers else tenant_runs[0]
+    lines = [
+        (line.direction, line.step, line.size, json.dumps(line.content, ensure_ascii=False))
+        for line in example.transcript
+    ]
+    return example.served.tenant.name, lines
 
 
 def _welfare_rows(
@@ -83,7 +86,8 @@ def _welfare_rows(
     for name, row in rivals.items():
         source = "offline" if name in ("scpa", "fixed") else "simulated"
         rows.append((name, "stopped early" if row.get("stopped_early") else source, row["welfare"]))
-    if best := result["optimum"]:
+    best = result["optimum"]
+    if best:
         rows.append(
             ("optimum", "stopped early" if best["stopped_early"] else "offline", best["value"])
         )

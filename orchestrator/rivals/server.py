@@ -33,7 +33,7 @@ _LARGEST_MESSAGE = ("grpc.max_receive_message_length", 2**29)
 
 
 @dataclass
-class Guest:
+class Bidder:
     """A tenant whose call is open."""
 
     tenant: Arrival
@@ -42,12 +42,12 @@ class Guest:
     gone: bool = False
 
 
-class House:
+class RivalServer:
     """A gRPC server with the MVNO's settings, for one market of so many tenants."""
 
     def __init__(self, market: Market, tenants: int, tls: Path | None) -> None:
         self._market = market
-        self.guests: list[Guest] = []
+        self.bidders: list[Bidder] = []
         options = [*(one for one in OPTIONS if one[0] != _LARGEST_MESSAGE[0]), _LARGEST_MESSAGE]
         self._server = grpc.server(ThreadPoolExecutor(tenants + 1), options=options)
         methods: dict[str, Any] = {
@@ -71,82 +71,87 @@ class House:
 
     def close(self) -> None:
         self._server.stop(None).wait()
-        for guest in self.guests:
-            guest.outbox.put(None)
+        for bidder in self.bidders:
+            bidder.outbox.put(None)
 
     def solve(self, seconds: float) -> bool:
         """Admit the optimum. Returns whether its search was stopped early."""
-        scenario = Scenario(self._market, tuple(guest.tenant for guest in self.guests))
+        scenario = Scenario(self._market, tuple(bidder.tenant for bidder in self.bidders))
         chosen, proof = optimum_of(scenario, seconds, [])
         names = {tenant.name for tenant in chosen}
-        for guest in self.guests:
-            guest.outbox.put(lab.SubmitResponse(slice_id=_slice_id(guest.tenant.name in names)))
+        for bidder in self.bidders:
+            bidder.outbox.put(lab.SubmitResponse(slice_id=_slice_id(bidder.tenant.name in names)))
         return bool(proof["stopped_early"])
 
     def hold_auction(self) -> None:
         """Run `scpa`, asking for every bid."""
-        costs = [bill(self._market.cost, guest.tenant.demand) for guest in self.guests]
+        costs = [bill(self._market.cost, bidder.tenant.demand) for bidder in self.bidders]
 
         def bids_of(places: list[int], *, first: bool = False) -> Scenario:
             for n in places:
-                self.guests[n].outbox.put(
+                self.bidders[n].outbox.put(
                     lab.AuctionResponse(cost=to_text(costs[n]) if first else "")
                 )
             for n in places:
-                guest = self.guests[n]
+                bidder = self.bidders[n]
                 try:
-                    bid = Decimal(guest.bids.get(timeout=_BID_SECONDS))
+                    bid = Decimal(bidder.bids.get(timeout=_BID_SECONDS))
                 except Empty:
-                    raise DposError(f"{guest.tenant.name} made no bid") from None
-                guest.tenant = replace(guest.tenant, value=bid and EXACT.add(bid, costs[n]))
-            return Scenario(self._market, tuple(guest.tenant for guest in self.guests))
+                    raise DposError(f"{bidder.tenant.name} made no bid") from None
+                value = EXACT.add(bid, costs[n]) if bid else ZERO
+                bidder.tenant = replace(bidder.tenant, value=value)
+            return Scenario(self._market, tuple(bidder.tenant for bidder in self.bidders))
 
-        def send_off(bidding: Mask, admitted: Mask, payments: Array) -> None:
-            for guest, stays, won, paid in zip(
-                self.guests, bidding[0], admitted[0], payments[0], strict=True
+        def send_results(bidding: Mask, admitted: Mask, payments: Array) -> None:
+            for bidder, stays, won, paid in zip(
+                self.bidders, bidding[0], admitted[0], payments[0], strict=True
             ):
-                if not (stays or guest.gone):
-                    payment, guest.gone = to_text(Decimal(f"{paid:.12g}")) if won else "", True
-                    guest.outbox.put(
+                if not (stays or bidder.gone):
+                    payment = to_text(Decimal(f"{paid:.12g}")) if won else ""
+                    bidder.gone = True
+                    bidder.outbox.put(
                         lab.AuctionResponse(over=True, slice_id=_slice_id(won), payment=payment)
                     )
 
         def next_round(bidding: Mask, admitted: Mask, payments: Array) -> Array:
-            send_off(bidding, admitted, payments)
+            send_results(bidding, admitted, payments)
             return bids_of(np.flatnonzero(bidding[0]).tolist()).as_trial().gains
 
         opening = bids_of(list(range(len(costs))), first=True).as_trial()
         allocation = auction(opening, [], math.inf, next_round)
         assert allocation.payments is not None
-        send_off(np.zeros_like(allocation.admitted), allocation.admitted, allocation.payments)
+        send_results(np.zeros_like(allocation.admitted), allocation.admitted, allocation.payments)
 
     def _submit(self, request: lab.SubmitRequest, _: object) -> Any:
         if request.HasField("model"):
-            guest = self._welcome(request.entry, *appraised(request.model))
+            value, demand = appraised(request.model)
+            bidder = self._register(request.entry, value, demand)
         else:
-            guest = self._welcome(request.entry, Decimal(request.value))
-        return guest.outbox.get()
+            bidder = self._register(request.entry, Decimal(request.value))
+        return bidder.outbox.get()
 
     def _auction(self, requests: Iterator[lab.AuctionRequest], _: object) -> Iterator[Any]:
-        guest = self._welcome(next(requests).entry, ZERO)
-        for said in iter(guest.outbox.get, None):
-            yield said
-            if said.over or (answer := next(requests, None)) is None:
+        bidder = self._register(next(requests).entry, ZERO)
+        for response in iter(bidder.outbox.get, None):
+            yield response
+            if response.over:
                 return
-            guest.bids.put(answer.bid)
+            answer = next(requests, None)
+            if answer is None:
+                return
+            bidder.bids.put(answer.bid)
 
-    def _welcome(
+    def _register(
         self, entry: lab.Entry, value: Decimal, demand: dict[str, Decimal] | None = None
-    ) -> Guest:
+    ) -> Bidder:
         demand = demand or {name: Decimal(units) for name, units in entry.demand.items()}
         listed = reordered(tuple(demand.values()), list(demand), self._market.names)
-        period = (
-            Period(entry.start_ms, entry.start_ms + entry.duration_ms)
-            if entry.duration_ms
-            else None
-        )
-        self.guests.append(guest := Guest(Arrival(entry.name, value, listed, period=period)))
-        return guest
+        period = None
+        if entry.duration_ms:
+            period = Period(entry.start_ms, entry.start_ms + entry.duration_ms)
+        bidder = Bidder(Arrival(entry.name, value, listed, period=period))
+        self.bidders.append(bidder)
+        return bidder
 
 
 def _slice_id(admitted: bool) -> str:

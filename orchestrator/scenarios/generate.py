@@ -42,7 +42,8 @@ def generate(
     A tenant has a flow for each of its QoS levels, or else so many distinct `flows`.
     """
     pricing = pricing or Market.pricing
-    if reason := why_unfit(policy_named(pricing), Market((), expected_tenants=workload.tenants)):
+    reason = why_unfit(policy_named(pricing), Market((), expected_tenants=workload.tenants))
+    if reason:
         raise InputError(reason)
     _clear(out)
     drawn = draw(workload, seed)

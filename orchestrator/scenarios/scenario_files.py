@@ -36,7 +36,8 @@ def _read_folder(folder: Path, market: Market) -> list[Arrival]:
     arrivals: dict[str, Arrival] = {}
     for file in sorted(folder.glob("*/tenant.toml")):
         tenant = load_tenant(file)
-        if twin := arrivals.get(composed(tenant.name)):
+        twin = arrivals.get(composed(tenant.name))
+        if twin:
             raise InputError(f"{file}: {twin.file} has the same name; rename one")
         if tenant.start or tenant.duration:
             raise InputError(f"{file}: it has a period, but the market has no slot_seconds")

@@ -87,7 +87,8 @@ class Algorithm:
 
     def why_unfit(self, market: Market) -> str | None:
         """Why it cannot run on a market, if it cannot."""
-        if policy := self.policy():
+        policy = self.policy()
+        if policy:
             return why_unfit(policy, market)
         if market.slot_ms:
             return _NOT_IN_TIME.get(self.name)

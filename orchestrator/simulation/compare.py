@@ -46,7 +46,8 @@ def compare(
     of the `known` allocations, to which all are added.
     """
     for algorithm in algorithms:
-        if reason := algorithm.why_unfit(scenario.market):
+        reason = algorithm.why_unfit(scenario.market)
+        if reason:
             raise InputError(reason)
         prepare(algorithm.name)
     rows: Rows = {algorithm.name: {} for algorithm in algorithms}
@@ -71,7 +72,8 @@ def all_that_can_run(scenario: Scenario) -> list[str]:
     timed = bool(scenario.market.slot_ms)
     for name in (name for name in BUILT_IN if timed or name not in ("paced", FIXED)):
         try:
-            if reason := Algorithm(name).why_unfit(scenario.market):
+            reason = Algorithm(name).why_unfit(scenario.market)
+            if reason:
                 raise DposError(reason)
             prepare(name)
             names.append(name)
@@ -124,7 +126,8 @@ def figures_of(
 ) -> dict[str, Any]:
     """One algorithm's figures. Its allocation is added to `known`."""
     trial = scenario.as_trial()
-    if policy := best_fixed_price(scenario) if algorithm.name == FIXED else algorithm.policy():
+    policy = best_fixed_price(scenario) if algorithm.name == FIXED else algorithm.policy()
+    if policy:
         size = turns_size(trial)
         with algorithm.blamed():
             served = simulate(scenario, policy)

@@ -89,7 +89,8 @@ def summary(result: dict[str, Any]) -> str:
     counts = (f"{n} {outcome.replace('_', ' ')}" for outcome, n in result["outcomes"].items() if n)
     shares = (f"{name} {share:.1%}" for name, share in result["utilization"].items())
     welfare = figure(result["welfare"]) + " (incomplete)" * (not result["complete"])
-    if optimum := result["optimum"]:
+    optimum = result["optimum"]
+    if optimum:
         welfare += f"; offline optimum {figure(optimum['value'])}"
         if optimum["stopped_early"]:
             welfare += f" (stopped early; at most {figure(optimum['bound'])})"
@@ -103,7 +104,8 @@ def summary(result: dict[str, Any]) -> str:
         "share sold": ", ".join(shares),
         "revenue": f"{figure(result['revenue'])}; profit {figure(result['profit'])}",
     }
-    if wire := result.get("wire"):
+    wire = result.get("wire")
+    if wire:
         lines["bytes"] = (
             f"{wire['tcp_payload']:,} of TCP payload "
             f"({wire['tcp_payload'] / len(result['tenants']):,.0f} a tenant), "

@@ -55,7 +55,8 @@ def _of_sweeps(results: Results) -> Iterator[Drawing]:
         places = list(dict.fromkeys(point.x for point in sweep.points))
         for measure in sweep.figures:
             plot, caption = None, f"{_SHOWS[measure]}. {sweep.title}."
-            if number := sweep.in_the_paper.get(measure):
+            number = sweep.in_the_paper.get(measure)
+            if number:
                 caption += f" Compare the paper's Fig. {number}."
             if measure != "map":
                 series = series_of(results, sweep, measure)
@@ -77,7 +78,8 @@ def series_of(results: Results, sweep: Sweep, measure: str) -> Series:
     for label, algorithm, wanted in lines:
         for point, sample in results.along(sweep.name):
             compared = sample if measure == "alpha" else sample.shared()
-            if estimate := compared.estimate(algorithm, wanted):
+            estimate = compared.estimate(algorithm, wanted)
+            if estimate:
                 name = f"{label}, {point.group}" if point.group else label
                 series.setdefault(name, {})[point.x] = estimate
     return series

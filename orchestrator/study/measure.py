@@ -51,7 +51,8 @@ def _trials(source: Workload | Trials, seed: int, numbers: range) -> Trials:
 
 
 def _timed(algorithm: Algorithm, trials: Trials, seeds: list[int]) -> tuple[Columns, float]:
-    if reason := algorithm.why_unfit(Market((), expected_tenants=trials.terms.expected_tenants)):
+    reason = algorithm.why_unfit(Market((), expected_tenants=trials.terms.expected_tenants))
+    if reason:
         raise InputError(reason)
     policy, proof = algorithm.policy(), {}
     began = time.perf_counter()

@@ -29,7 +29,8 @@ def measure_timed(
     for one in algorithms:
         if one.name == OPTIMUM:
             raise InputError("a timed optimum takes too long for a study; ratios use its LP bound")
-        if reason := one.why_unfit(scenario.market):
+        reason = one.why_unfit(scenario.market)
+        if reason:
             raise InputError(reason)
     for one in algorithms:
         row = figures_of(

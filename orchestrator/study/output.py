@@ -82,7 +82,8 @@ def _summary(places: Iterable[tuple[tuple[object, ...], Sample]]) -> Iterator[li
         wanted = [("", measure) for measure in _OF_THE_MARKET]
         wanted += [(name, m) for name in sample.algorithms for m in (*_RATIOS, *MEASURES)]
         for name, measure in wanted:
-            if estimate := sample.estimate(name, measure):
+            estimate = sample.estimate(name, measure)
+            if estimate:
                 yield [*place, name, measure, *map(_short, estimate)]
 
 
@@ -90,7 +91,8 @@ def _timings(results: Results) -> Iterator[list[object]]:
     """Apart from the summary, because they alone depend on more than the seed."""
     for place, sample in _places(results):
         for name in sample.algorithms:
-            if estimate := sample.estimate(name, "seconds"):
+            estimate = sample.estimate(name, "seconds")
+            if estimate:
                 yield [*place, name, "seconds", *map(_short, estimate)]
 
 

@@ -11,6 +11,7 @@ import psutil
 import pytest
 
 from dpos.files.market_file import read_market
+from orchestrator.live.jobs import Job
 from orchestrator.live.launcher import Launch, Launcher
 from orchestrator.simulation.simulate import simulate
 from tests.support.commands import (
@@ -197,12 +198,13 @@ def test_a_run_that_loses_its_mvno_is_incomplete_and_fails(serve, tmp_path):
 def test_a_tenant_that_hangs_is_killed_and_the_next_one_runs(tmp_path, monkeypatch):
     os.mkfifo(silent := tmp_path / "silent.toml")
     with Launcher(Launch.FORK) as launcher:
-        absent = {"file": str(tmp_path / "absent.toml")}
-        assert "No such file" in launcher.run(absent)["error"]
+        absent = Job(tmp_path / "absent.toml", tmp_path / "slices.json", "127.0.0.1:1", {})
+        hanging = Job(silent, tmp_path / "slices.json", "127.0.0.1:1", {})
+        assert "No such file" in launcher.run(absent).result.error
         with monkeypatch.context() as patch:
             patch.setattr("orchestrator.live.launcher._TENANT_SECONDS", 2)
-            assert "killed by signal 9" in launcher.run({"file": str(silent)})["error"]
-        assert "No such file" in launcher.run(absent)["error"]
+            assert "killed by signal 9" in launcher.run(hanging).result.error
+        assert "No such file" in launcher.run(absent).result.error
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])

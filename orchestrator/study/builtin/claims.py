@@ -141,7 +141,8 @@ def _findings(results: Results) -> Iterator[Row]:
             _over(most, least).within(0, 1 + _STABLE),
         )
         yield _row(f"Ratio of DPoS as {what} varies", "stable", ours, stable, reason)
-    if seconds := _along(results, "tenants", "dpos", "seconds"):
+    seconds = _along(results, "tenants", "dpos", "seconds")
+    if seconds:
         sizes = [float(point.x) for point, _ in results.along("tenants")]
         fit = linregress(np.log(sizes), np.log([one.mean for one in seconds]))
         half = stdtrit(len(sizes) - 2, 0.975) * fit.stderr
