@@ -8,12 +8,14 @@ import subprocess
 import sys
 from decimal import Decimal
 from ipaddress import ip_address
+from pathlib import Path
 
 import pytest
 
-from tenant_client import Mvno, Wallet
-from tests.support.commands import ROOT, command, need, need_program, wait_until
-from tests.support.markets import market, tenant
+from dpos.files.market_file import read_market
+from tenant_client import Mvno, Tenant, Wallet
+from tests.support.commands import EXAMPLES, ROOT, command, need, need_program, wait_until
+from tests.support.markets import TEMPLATE, market, tenant
 
 ARP, IPV4, IPV6, Q, AD = 0x0806, 0x0800, 0x86DD, 0x8100, 0x88A8
 OTHERS, NEIGHBOURS, LANE = "2", "3", "10"
@@ -38,6 +40,34 @@ for _ in range(2):
     assert htb.arrange(10**10, lanes) == {}
 del Kernel.filters  # An idle round reads no rules.
 assert htb.arrange(10**10, lanes) == {}
+"""
+USER_PLANE = """
+import fcntl, os, select, socket, struct, time
+from collections import Counter
+
+tun = os.open("/dev/net/tun", os.O_RDWR | os.O_NONBLOCK)
+TUNSETIFF, TUN_WITHOUT_HEADER = 0x400454CA, 0x1001
+fcntl.ioctl(tun, TUNSETIFF, struct.pack("16sH22x", b"ogstun", TUN_WITHOUT_HEADER))
+print("open", flush=True)
+input()
+
+# Each subscriber is sent 20 Mbit/s, in packets of 1,250 bytes. The first second fills the queue.
+senders = {to: socket.socket(type=socket.SOCK_DGRAM) for to in ("10.45.1.2", "10.45.2.2")}
+sent, received = 0, Counter()
+began = time.monotonic()
+while (seconds := time.monotonic() - began) < 4:
+    if sent < seconds * 2000:
+        sent += 1
+        for subscriber, sender in senders.items():
+            try:
+                sender.sendto(bytes(1222), socket.MSG_DONTWAIT, (subscriber, 9))
+            except BlockingIOError:
+                pass
+    while select.select([tun], [], [], 0 if sent < seconds * 2000 else 0.0005)[0]:
+        packet = os.read(tun, 2000)
+        if seconds > 1:
+            received[socket.inet_ntoa(packet[16:20])] += len(packet)
+print(*(received[subscriber] * 8 / 3e6 for subscriber in senders))
 """
 
 
@@ -242,3 +272,26 @@ def test_the_testbed_gives_each_slice_its_rate_under_a_flood():
     assert released["video"] + released["flood"] == pytest.approx(40, rel=0.1)
     for name, mbps in (("video", 9), ("meters", 1)):
         assert json.loads(said)["sold_out"]["mbps"][name] == pytest.approx([mbps] * 18, rel=0.1)
+
+
+@pytest.mark.slow
+def test_a_slice_is_held_to_its_rate_on_a_5g_cores_tun_device(serve, inside):
+    """A script reads the device, as a user plane would. With `-s`, it prints the rates."""
+    need(Path("/dev/net/tun").exists(), "TUN devices")
+    server = serve(terms=read_market(EXAMPLES / "market.toml"))
+    with Mvno(server.address) as mvno:
+        mvno.rent(Tenant("video", 1000, {"bandwidth": 5}, TEMPLATE), Wallet())
+    shell(inside, "ip tuntap add name ogstun mode tun")
+    shell(inside, "ip addr add 10.45.0.1/16 dev ogstun; ip link set ogstun up")
+    file = EXAMPLES / "provision-5g.toml"
+    once = [*inside, *command("dpos-mvno", "provision", file, "--ledger", server.ledger, "--once")]
+    assert "ogstun is down" in subprocess.run(once, capture_output=True, text=True).stderr
+
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([*inside, sys.executable, "-c", USER_PLANE], **pipes) as user_plane:
+        assert user_plane.stdout.readline() == "open\n"
+        subprocess.run(once, check=True)
+        in_slice, outside = map(float, user_plane.communicate("\n")[0].split())
+    print(f"in the slice: {in_slice:.2f} Mbit/s, outside: {outside:.2f}")
+    assert in_slice == pytest.approx(5, rel=0.15)
+    assert outside > 10
