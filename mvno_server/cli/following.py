@@ -46,7 +46,9 @@ def watch(
 
 @app.command(epilog=examples("dpos-mvno provision examples/provision.toml --ledger market.db"))
 def provision(
-    config: Annotated[Path, typer.Argument(help="The driver, and the tenants' addresses.")],
+    config: Annotated[
+        Path, typer.Argument(help="The drivers, and each tenant's addresses or namespace.")
+    ],
     ledger: LedgerOption,
     report: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Keep what is and is not provided there.")

@@ -84,6 +84,9 @@ class CommandDriver:
             self._collect()
         return self._standing({name: order["revision"] for name, order in orders.items()})
 
+    def remove(self) -> Standing:
+        return self.mend([], wait=True)
+
     def close(self) -> None:
         self._closed.set()
         for process in list(self._running):
@@ -131,9 +134,9 @@ class CommandDriver:
             try:
                 listed, self._unchecked = _revisions_in(listing.result()), None
             except DposError as error:
+                self._unchecked = f"it cannot be checked: {error}"
                 if first:
                     raise
-                self._unchecked = f"it cannot be checked: {error}"
                 return
             self._exists = {n: r for n, r in self._exists.items() if n in self._touched}
             self._exists |= {n: r for n, r in listed.items() if n not in self._touched}

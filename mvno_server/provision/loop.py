@@ -1,21 +1,18 @@
 """Comparing the ledger with the world, again and again."""
 
-import sys
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
 
-from dpos.errors import DposError
 from dpos.names import composed, fold
 from mvno_server.admin.follower import Follower
 from mvno_server.ledger.base import Row
 from mvno_server.ledger.entries import ClockStep, Entry
-from mvno_server.provision.command import CommandDriver
-from mvno_server.provision.config import Config, read_config
-from mvno_server.provision.driver import Driver, Network, Standing, Wanted
+from mvno_server.provision.config import read_config
+from mvno_server.provision.driver import Network, Standing, Wanted
+from mvno_server.provision.drivers import Drivers
 from mvno_server.provision.report import Report, ReportFile, failures_in, report_of
-from mvno_server.provision.tc import TcDriver
 from mvno_server.state.market_state import MarketState
 from mvno_server.state.slices import Slice, SliceState, slice_of
 
@@ -70,45 +67,31 @@ def provision(
     """Go on until interrupted. To do it `once`, or to `remove` all, returns what failed too."""
     config = read_config(file)
     addresses = {composed(name): tuple(some) for name, some in config.tenants.items()}
-    spellings = {fold(name): name for name in addresses}
     report_file = ReportFile(report_path, [file, location], log) if report_path else None
-    before, warned, first = Standing(), set[str](), True
-    with (
-        LiveSlices(location) as ledger,
-        closing(_driver(config, file, addresses, ledger)) as driver,
-    ):
+    with LiveSlices(location) as ledger, closing(Drivers(config, file, ledger)) as drivers:
+        before = Standing()
         while True:
             wanted = [] if remove else _wanted(ledger.active(ledger.catch_up()), addresses)
             if ledger.problem:
                 log("ledger_error", error=ledger.problem, once=True)
-            try:
-                standing = driver.mend(wanted, wait=once or remove)
-            except DposError as error:
-                if first:
-                    raise
-                log("driver_error", error=str(error), once=True)
-                standing = _all_failed(wanted, before, str(error))
-            _tell(log, before, standing)
-            warnings = _misspelt(wanted, addresses, spellings)
-            for warning in set(warnings) - warned:
-                log("warning", warning=warning)
-            report = report_of(standing, warnings, ledger.problem)
+
+            standing = drivers.remove() if remove else drivers.mend(wanted, wait=once)
+            standing.warnings += _misspelt(wanted, "tenants", addresses)
+            if config.kubernetes:
+                listed = [composed(name) for name in config.kubernetes.namespaces]
+                standing.warnings += _misspelt(wanted, "kubernetes.namespaces", listed)
+            _log_changes(log, before, standing)
+
+            report = report_of(standing, ledger.problem)
             if report_file:
                 report_file.keep(report)
             if once or remove:
-                unwritten = [report_file.problem] if report_file and report_file.problem else []
-                return report, failures_in(report) + unwritten
-            before, warned, first = standing, set(warnings), False
+                failures = failures_in(report) or list(standing.errors)
+                if report_file and report_file.problem:
+                    failures.append(report_file.problem)
+                return report, failures
+            before = standing
             time.sleep(_PAUSE_SECONDS)
-
-
-def _driver(config: Config, file: Path, addresses: Addresses, ledger: Follower) -> Driver:
-    if config.command:
-        return CommandDriver(config.command, file)
-    assert config.tc
-    if sys.platform != "linux":
-        raise DposError("the driver tc needs Linux")
-    return TcDriver(config.tc, addresses, lambda: ledger.state.market)
 
 
 def _wanted(slices: Iterable[Slice], addresses: Addresses) -> list[Wanted]:
@@ -119,30 +102,28 @@ def _wanted(slices: Iterable[Slice], addresses: Addresses) -> list[Wanted]:
     return wanted
 
 
-def _misspelt(
-    wanted: Sequence[Wanted], addresses: Addresses, spellings: Mapping[str, str]
-) -> list[str]:
-    """A name that is nearly right gets no addresses, since it may be another's certificate."""
+def _misspelt(wanted: Sequence[Wanted], table: str, listed: Iterable[str]) -> list[str]:
+    """A name that is nearly right gets nothing, since it may be another's certificate."""
+    names = set(listed)
+    spellings = {fold(name): name for name in sorted(names)}
     return [
-        f"[tenants] lists {spellings[fold(tenant)]!r}, but the tenant is {tenant!r}, and so has "
-        "no addresses. Names must match exactly."
+        f"[{table}] lists {spellings[fold(tenant)]!r}, but the tenant is {tenant!r}, and so gets "
+        "nothing from it. Names must match exactly."
         for tenant in dict.fromkeys(one.tenant for one in wanted)
-        if tenant not in addresses and fold(tenant) in spellings
+        if tenant not in names and fold(tenant) in spellings
     ]
 
 
-def _all_failed(wanted: Sequence[Wanted], before: Standing, why: str) -> Standing:
-    not_provided = {one.id: why for one in wanted}
-    ended = sorted(before.ids() - not_provided.keys())
-    return Standing(not_provided=not_provided, not_removed=dict.fromkeys(ended, why))
-
-
-def _tell(log: Callable[..., None], before: Standing, now: Standing) -> None:
-    for name in before.ids() - now.ids():
-        log("withdrawn", slice_id=name)
-    for name in set(now.provided) - set(before.provided):
-        log("provided", slice_id=name)
-    for name, why in now.not_provided.items() - before.not_provided.items():
-        log("not_provided", slice_id=name, reason=why)
-    for name, why in now.not_removed.items() - before.not_removed.items():
-        log("not_removed", slice_id=name, reason=why)
+def _log_changes(log: Callable[..., None], before: Standing, now: Standing) -> None:
+    for error in set(now.errors) - set(before.errors):
+        log("driver_error", error=error)
+    for slice_id in before.ids() - now.ids():
+        log("withdrawn", slice_id=slice_id)
+    for slice_id in set(now.provided) - set(before.provided):
+        log("provided", slice_id=slice_id)
+    for slice_id, why in now.not_provided.items() - before.not_provided.items():
+        log("not_provided", slice_id=slice_id, reason=why)
+    for slice_id, why in now.not_removed.items() - before.not_removed.items():
+        log("not_removed", slice_id=slice_id, reason=why)
+    for warning in set(now.warnings) - set(before.warnings):
+        log("warning", warning=warning)

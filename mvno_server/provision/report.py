@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Sequence
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import NotRequired, TypedDict
 
 from dpos.errors import InputError
 from dpos.files.output import write_file
@@ -18,17 +18,28 @@ REPORT_FORMAT = 1
 _REWRITE_SECONDS = 2
 _SILENT_SECONDS = 15
 
-Report = dict[str, Any]
+
+class Report(TypedDict):
+    """docs/provisioning.md explains each key."""
+
+    format: int
+    provided: list[str]
+    not_provided: dict[str, str]
+    not_removed: dict[str, str]
+    pending: list[str]
+    warnings: list[str]
+    ledger_error: str | None
+    checked_at: NotRequired[str]
 
 
-def report_of(standing: Standing, warnings: Sequence[str], ledger_error: str | None) -> Report:
+def report_of(standing: Standing, ledger_error: str | None) -> Report:
     return {
         "format": REPORT_FORMAT,
         "provided": standing.provided,
         "not_provided": standing.not_provided,
         "not_removed": standing.not_removed,
         "pending": standing.pending,
-        "warnings": list(warnings),
+        "warnings": [*standing.errors, *standing.warnings],
         "ledger_error": ledger_error,
     }
 
@@ -62,9 +73,11 @@ class ReportFile:
     def keep(self, report: Report) -> None:
         if report == self._written and time.monotonic() - self._written_at < _REWRITE_SECONDS:
             return
-        self._written, self._written_at = report, time.monotonic()
+        self._written = report
+        self._written_at = time.monotonic()
+        dated = {**report, "checked_at": timestamp(wall_clock())}
         try:
-            write_file(self._path, to_json(report | {"checked_at": timestamp(wall_clock())}) + "\n")
+            write_file(self._path, to_json(dated) + "\n")
         except OSError as error:
             problem = f"{self._path}: {error.strerror}"
             if problem != self.problem:

@@ -29,18 +29,17 @@ class TcDriver:
 
     def mend(self, wanted: Sequence[Wanted], *, wait: bool) -> Standing:
         if wait and not wanted:
-            self._htb.remove()
-            return Standing()
+            return self.remove()
         link = left = int(self._settings.link_mbps * 10**6)
         lanes: dict[int, int] = {}
         lane_of: dict[str, int] = {}
         failed: dict[str, str] = {}
-        per_unit, resource = self._bits_per_unit(), fold(self._settings.resource)
+        per_unit = self._bits_per_unit()
         for one in wanted:
-            demand = dict(zip(map(fold, one.slice.names), one.slice.demand, strict=True))
-            if not demand.get(resource):
+            demand = one.demand(self._settings.resource)
+            if not demand:
                 continue
-            bits = int(demand[resource] * per_unit)
+            bits = int(demand * per_unit)
             if not one.addresses:
                 failed[one.id] = f"[tenants] lists no address for {one.tenant}"
             elif bits < LEAST_BITS:
@@ -56,6 +55,10 @@ class TcDriver:
             refused = dict.fromkeys(lanes, f"{self._settings.interface} is down")
         failed |= {name: refused[lane] for name, lane in lane_of.items() if lane in refused}
         return Standing([one.id for one in wanted if one.id not in failed], failed)
+
+    def remove(self) -> Standing:
+        self._htb.remove()
+        return Standing()
 
     def close(self) -> None:
         self._htb.close()

@@ -13,7 +13,7 @@ from dpos.plumbing.times import wall_clock
 from mvno_server.provision import loop
 from mvno_server.provision.command import CommandDriver
 from mvno_server.provision.config import read_config
-from mvno_server.provision.driver import Standing, Wanted
+from mvno_server.provision.driver import Standing, Wanted, combined
 from mvno_server.provision.loop import LiveSlices
 from mvno_server.provision.report import ReportFile, notes_on, report_of
 from mvno_server.watch.board import Board
@@ -232,7 +232,7 @@ def test_a_report_replaces_nothing_but_a_report(config):
 
 def test_the_page_warns_of_a_provisioner_that_has_fallen_silent(tmp_path, monkeypatch):
     path = tmp_path / "report.json"
-    ReportFile(path, [], print).keep(report_of(Standing(["a1"]), [], None))
+    ReportFile(path, [], print).keep(report_of(Standing(["a1"]), None))
     assert notes_on(path) == []
     later = wall_clock() + 20_000
     monkeypatch.setattr("mvno_server.provision.report.wall_clock", lambda: later)
@@ -243,3 +243,12 @@ def test_the_report_of_an_earlier_release_is_read(tmp_path):
     path = tmp_path / "report.json"
     path.write_text('{"format": 1, "provided": ["a1"], "not_provided": {"b2": "no room"}}')
     assert notes_on(path)[1:] == ["Slice b2 is not provided: no room"]
+
+
+def test_a_slice_is_provided_only_when_every_driver_says_so():
+    tc = Standing(["fine", "slow", "half"], {"neither": "no room"})
+    program = Standing(["fine"], {"half": "no", "neither": "no"}, pending=["slow"])
+    assert combined({"tc": tc, "command": program}) == Standing(
+        ["fine"], {"half": "command: no", "neither": "tc: no room; command: no"}, pending=["slow"]
+    )
+    assert combined({"tc": tc}) == tc
