@@ -35,5 +35,5 @@ class MeteredMvno(Mvno):
         self._messages.append(message)
         if isinstance(message, pb.NegotiateResponse | pb.GetSliceResponse):
             self.answered_at = time.monotonic()
-            if not isinstance(message, pb.NegotiateResponse) or message.HasField("quote"):
+            if isinstance(message, pb.GetSliceResponse) or message.HasField("quote"):
                 self.served_at = self.answered_at

@@ -4,16 +4,12 @@ import os
 from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
-from google.protobuf.message import Message
-
-from dpos.amounts import to_text
 from dpos.errors import DposError, InputError
 from dpos.outcome import Outcome
 from dpos.plumbing.address import DEFAULT_ADDRESS, parse_addresses
 from dpos.plumbing.times import timestamp
-from dpos.v1 import market_pb2 as pb
 from tenant_client.model.tenant import Tenant
 from tenant_client.network.connection import Connection
 from tenant_client.network.grpc_network import GrpcNetwork
@@ -68,7 +64,7 @@ class Mvno:
 
     def prices(self) -> dict[str, Decimal]:
         """The price of one unit of each resource. It takes no turn."""
-        return prices_in(self._ask("GetPrices", pb.GetPricesRequest()).quote)
+        return prices_in(self._connection.get_prices().quote)
 
     def calendar(self, limit: int | None = None) -> list[Span]:
         """The prices of every slot up to the horizon; empty unless the market is timed.
@@ -77,45 +73,50 @@ class Mvno:
         """
         if limit is not None and limit < 1:
             raise InputError(f"the limit must be 1 or more, not {limit}")
-        spans, since = list[Span](), 0
-        while (
-            page := self._ask("GetPrices", pb.GetPricesRequest(calendar_from_ms=since))
-        ).calendar:
+        spans: list[Span] = []
+        since = 0
+        while True:
+            page = self._connection.get_prices(calendar_from_ms=since)
+            if not page.calendar:
+                return spans
             if page.calendar[-1].end_ms <= since:
                 raise protocol_error("its calendar does not go on")
+            since = page.calendar[-1].end_ms
             for span in page.calendar:
-                start, end = (str(timestamp(time)) for time in (span.start_ms, span.end_ms))
-                prices, since = by_resource(page.quote, span.prices), span.end_ms
+                start = str(timestamp(span.start_ms))
+                end = str(timestamp(span.end_ms))
+                prices = by_resource(page.quote, span.prices)
                 if spans and spans[-1].prices == prices:
                     start = spans.pop().start
                 elif len(spans) == limit:
                     return spans
                 spans.append(Span(start, end, prices))
-        return spans
 
     def rent(self, tenant: Tenant, wallet: Wallet) -> Rental:
         """Rent a slice if it is worth its bill, or get the receipt of the one in the wallet."""
         with open_wallet(wallet) as keys:
             held = reconcile(keys, self._connection)
-            notes = held.notes + _also_live(held)
+            notes = held.notes + _notes_on_other_slices(held)
             if not held.live:
                 rental = self._buy(tenant, keys, held)
                 notes += held.elsewhere
-            elif lacks_template(held.live[0].slice):
-                rental = self._negotiate(tenant, keys, held.live[0].record, in_doubt=True)
             else:
-                rental = receipt_with_differences(
-                    tenant, held.live[0].slice, held.live[0].record.start
-                )
+                record, found = held.live[0]
+                if lacks_template(found):
+                    rental = self._purchase(tenant, keys, record, in_doubt=True)
+                else:
+                    rental = receipt_with_differences(tenant, found, record.start)
         return replace(rental, notes=(*notes, *rental.notes))
 
     def status(self, wallet: Wallet) -> Rental:
         """The receipt of the wallet's slice, or of its last one, as it is now. It never buys."""
         with open_wallet(wallet) as keys:
             held = reconcile(keys, self._connection)
-        for _, found in (*held.live, *held.ended):
-            return replace(receipt_of(found), notes=(*held.notes, *_also_live(held)))
-        raise self._holds_nothing(wallet, held)
+        slices = held.live or held.ended
+        if not slices:
+            raise self._no_slice_error(wallet, held)
+        notes = held.notes + _notes_on_other_slices(held)
+        return replace(receipt_of(slices[0].slice), notes=tuple(notes))
 
     def change(self, tenant: Tenant, wallet: Wallet) -> Rental:
         """Give the wallet's slice the tenant's demand, duration and template, if that is worth it.
@@ -124,36 +125,47 @@ class Mvno:
         """
         with open_wallet(wallet) as keys:
             held = reconcile(keys, self._connection)
+            if not held.live and not held.ended:
+                raise self._no_slice_error(wallet, held)
             if not held.live:
-                for _, last in held.ended:
-                    raise DposError(f"slice {last.slice_id} is {state_of(last)}; rent a new one")
-                raise self._holds_nothing(wallet, held)
+                last = held.ended[0].slice
+                raise DposError(f"slice {last.slice_id} is {state_of(last)}; rent a new one")
             record, found = held.live[0]
             change = Change(tenant, record, found)
             try:
-                rental = change.needless() or self._connection.call(change.attempt)
+                if change.is_needed():
+                    rental = self._connection.call(change.attempt)
+                else:
+                    rental = change.unchanged_receipt()
             except DposError as error:
-                again = ". Changing again is safe: a change happens once" * change.in_doubt
-                raise type(error)(f"{error}{again}") from None
+                if not change.in_doubt:
+                    raise
+                advice = "Changing again is safe: a change happens once"
+                raise type(error)(f"{error}. {advice}") from None
             if rental.outcome is Outcome.ADMITTED:
-                value = to_text(rental.value or tenant.value)
+                value = rental.value or tenant.value
                 keys.store_receipt(record, receipt_of(change.slice), held.market, value=value)
-        return replace(rental, notes=(*held.notes, *_also_live(held), *rental.notes))
+        return replace(rental, notes=(*held.notes, *_notes_on_other_slices(held), *rental.notes))
 
     def release(self, wallet: Wallet) -> Rental:
         """End the wallet's slice, and get its receipt. Safe to repeat. Nothing is refunded."""
         with open_wallet(wallet) as keys:
-            held, receipts = reconcile(keys, self._connection), []
+            held = reconcile(keys, self._connection)
+            receipts = []
             for record, _ in held.live:
-                if ended := self._ask("ReleaseSlice", pb.ReleaseSliceRequest(key=record.secret)):
-                    receipts.append(receipt_of(ended.slice))
-                    keys.store_receipt(record, receipts[-1], held.market)
+                released = self._connection.release_slice(record.secret)
+                if released is not None:
+                    receipt = receipt_of(released)
+                    keys.store_receipt(record, receipt, held.market)
+                    receipts.append(receipt)
         notes = held.notes + [f"slice {one.slice_id} is {one.state} too" for one in receipts[1:]]
-        for receipt in (*receipts, *(receipt_of(one.slice) for one in held.ended[:1])):
-            return replace(receipt, notes=tuple(notes))
-        raise self._holds_nothing(wallet, held)
+        if receipts:
+            return replace(receipts[0], notes=tuple(notes))
+        if held.ended:
+            return replace(receipt_of(held.ended[0].slice), notes=tuple(notes))
+        raise self._no_slice_error(wallet, held)
 
-    def _holds_nothing(self, wallet: Wallet, held: Holdings) -> DposError:
+    def _no_slice_error(self, wallet: Wallet, held: Holdings) -> DposError:
         nothing = (
             f"{wallet.path or 'the wallet'} holds the key to no slice at {self._connection.name}"
         )
@@ -164,15 +176,15 @@ class Mvno:
         here = self._connection.name
         if not held.pending:
             record = keys.new_key(here, held.market, tenant.value, start_asked(tenant))
-            return self._negotiate(tenant, keys, record, in_doubt=False)
-        ours = next((r for r in held.pending if r.market or r.mvno == here), None)
-        record = ours or keys.copy(held.pending[0], here, held.market)
+            return self._purchase(tenant, keys, record, in_doubt=False)
+        sent_here = [record for record in held.pending if record.market or record.mvno == here]
+        record = sent_here[0] if sent_here else keys.copy(held.pending[0], here, held.market)
         if record.start != start_asked(tenant):
             # Until the MVNO answers, either start may be the one that buys.
-            record = keys.update(record, start=None)
-        return self._negotiate(tenant, keys, record, in_doubt=True)
+            record = keys.update(record, replace(record, start=None))
+        return self._purchase(tenant, keys, record, in_doubt=True)
 
-    def _negotiate(
+    def _purchase(
         self, tenant: Tenant, keys: OpenWallet, record: KeyRecord, *, in_doubt: bool
     ) -> Rental:
         purchase = Purchase(tenant, record, in_doubt=in_doubt)
@@ -189,24 +201,22 @@ class Mvno:
                 f"slice {purchase.sold.slice_id} is sold, but its template is still owed: "
                 f"{error}. Rent again to hand it in"
             ) from None
-        if rental.outcome is Outcome.ADMITTED:
-            bought = {"value": to_text(rental.value or tenant.value), "start": start_asked(tenant)}
-            keys.store_receipt(
-                record, rental, purchase.market, **({} if rental.repeated else bought)
-            )
-        elif record.receipt is None:
-            keys.drop(record)
+        if rental.outcome is not Outcome.ADMITTED:
+            if record.receipt is None:
+                keys.drop(record)
+        elif rental.repeated:
+            keys.store_receipt(record, rental, purchase.market)
+        else:
+            value = rental.value or tenant.value
+            start = start_asked(tenant)
+            keys.store_receipt(record, rental, purchase.market, value=value, start=start)
         return rental
 
-    def _ask(self, method: str, request: Message) -> Any:
-        """The answer to a call that takes no turn; None if the MVNO does not know its key."""
-        return self._connection.call(lambda channel: channel.ask(method, [request]))[0]
-
     def _network(self, tls: Path | None) -> Network:
-        return GrpcNetwork(tls, {}, lambda _: None)
+        return GrpcNetwork(tls, routes={}, on_message=lambda _: None)
 
 
-def _also_live(held: Holdings) -> list[str]:
+def _notes_on_other_slices(held: Holdings) -> list[str]:
     return [
         f"the wallet also holds slice {one.slice.slice_id}; release ends all"
         for one in held.live[1:]

@@ -3,25 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
-from typing import NamedTuple
+from typing import NamedTuple, TypedDict
 
-from dpos.amounts import ZERO
+from dpos.amounts import ZERO, to_text
 from dpos.outcome import Outcome
 
 LIVE = ("scheduled", "active")
 """The states in which a slice holds capacity."""
-_RECEIPT = (
-    "outcome",
-    "payment",
-    "prices",
-    "demand",
-    "bill",
-    "slice_id",
-    "state",
-    "starts_at",
-    "expires_at",
-)
-_REMARKS = ("paid", "differs", "reason", "notes")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,11 +56,37 @@ class Span(NamedTuple):
     """Of one unit, for one slot."""
 
 
-def receipt_data(rental: Rental) -> dict[str, object]:
-    """The keys of a receipt, which are the same each time that it is printed."""
-    return {key: getattr(rental, key) for key in _RECEIPT}
+class StoredReceipt(TypedDict):
+    """A receipt as a wallet's file has it, with exact amounts as text."""
+
+    outcome: str
+    payment: str
+    prices: dict[str, str]
+    demand: dict[str, str]
+    bill: str
+    slice_id: str | None
+    state: str | None
+    """A slice's state, or "missing" once the ledger no longer knows the slice."""
+    starts_at: str | None
+    expires_at: str | None
+
+
+def stored_receipt(rental: Rental) -> StoredReceipt:
+    """What a wallet keeps of a rental."""
+    return StoredReceipt(
+        outcome=rental.outcome.value,
+        payment=to_text(rental.payment),
+        prices={name: to_text(price) for name, price in rental.prices.items()},
+        demand={name: to_text(units) for name, units in rental.demand.items()},
+        bill=to_text(rental.bill),
+        slice_id=rental.slice_id,
+        state=rental.state,
+        starts_at=rental.starts_at,
+        expires_at=rental.expires_at,
+    )
 
 
 def rental_data(rental: Rental) -> dict[str, object]:
-    """The receipt, with what was said of it this time."""
-    return receipt_data(rental) | {key: getattr(rental, key) for key in _REMARKS}
+    """What --json prints: the keys of the receipt, then what was said of it this time."""
+    keys = (*StoredReceipt.__annotations__, "paid", "differs", "reason", "notes")
+    return {key: getattr(rental, key) for key in keys}

@@ -11,7 +11,6 @@ from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
 from decimal import Decimal
 from pathlib import Path
-from typing import Any
 
 from filelock import FileLock, Timeout
 
@@ -19,7 +18,7 @@ from dpos.amounts import to_text
 from dpos.errors import DposError, InputError
 from dpos.files.output import make_lasting_folder, write_file
 from dpos.files.text import MIB, read_bytes
-from tenant_client.rental import Rental, receipt_data
+from tenant_client.rental import Rental, StoredReceipt, stored_receipt
 
 _FORMAT = 2
 _LOCK_SECONDS = 60
@@ -36,7 +35,7 @@ class KeyRecord:
     """The ledger that it belongs to, once an MVNO has said."""
     value: str | None = None
     """What its slice was worth to the tenant, when it was bought."""
-    receipt: dict[str, Any] | None = None
+    receipt: StoredReceipt | None = None
     start: str | None = None
     """The start that it asked for, as `start_asked` writes it; None if that is not known."""
 
@@ -65,7 +64,7 @@ class Wallet:
 
 
 class OpenWallet:
-    """An open wallet."""
+    """A wallet that this process has locked. Each change is on disk when its method returns."""
 
     def __init__(self, wallet: Wallet) -> None:
         self._path = wallet.path
@@ -76,36 +75,48 @@ class OpenWallet:
 
     def new_key(self, mvno: str, market: str | None, value: Decimal, start: str) -> KeyRecord:
         """A new pending key."""
-        self.records.append(
-            KeyRecord(secrets.token_hex(16), mvno, market, to_text(value), start=start)
-        )
-        self._save()
-        return self.records[-1]
+        key = secrets.token_hex(16)
+        return self._add(KeyRecord(key, mvno, market, value=to_text(value), start=start))
 
     def drop(self, record: KeyRecord) -> None:
         """Forget a pending key that has bought nothing."""
         self.records.remove(record)
         self._save()
 
-    def update(self, record: KeyRecord, **changes: Any) -> KeyRecord:
+    def update(self, old: KeyRecord, new: KeyRecord) -> KeyRecord:
         """Store what has been learned of a key."""
-        if (changed := replace(record, **changes)) != record:
-            self.records[self.records.index(record)] = changed
+        if new != old:
+            self.records[self.records.index(old)] = new
             self._save()
-        return changed
+        return new
 
     def store_receipt(
-        self, record: KeyRecord, rental: Rental, market: str | None, **changes: Any
+        self,
+        record: KeyRecord,
+        rental: Rental,
+        market: str | None,
+        *,
+        value: Decimal | None = None,
+        start: str | None = None,
     ) -> KeyRecord:
-        """Store the receipt of what a key bought."""
-        receipt = json.loads(json.dumps(receipt_data(rental), default=to_text))
-        return self.update(record, receipt=receipt, market=market or record.market, **changes)
+        """Store the receipt of what a key bought. What is None stays as it was."""
+        new = replace(
+            record,
+            receipt=stored_receipt(rental),
+            market=market or record.market,
+            value=record.value if value is None else to_text(value),
+            start=record.start if start is None else start,
+        )
+        return self.update(record, new)
 
     def copy(self, record: KeyRecord, mvno: str, market: str | None) -> KeyRecord:
         """The same pending key, for use at another address, which may be another market's."""
-        self.records.append(replace(record, mvno=mvno, market=market))
+        return self._add(replace(record, mvno=mvno, market=market))
+
+    def _add(self, record: KeyRecord) -> KeyRecord:
+        self.records.append(record)
         self._save()
-        return self.records[-1]
+        return record
 
     def _save(self) -> None:
         if self._path:
@@ -141,7 +152,7 @@ def open_wallet(wallet: Wallet) -> Iterator[OpenWallet]:
         lock.release()
 
 
-def _stored(record: KeyRecord) -> dict[str, Any]:
+def _stored(record: KeyRecord) -> dict[str, object]:
     """Its start is stored apart, where earlier releases of this format pass over it."""
     return {name: kept for name, kept in asdict(record).items() if name != "start"}
 
@@ -160,12 +171,14 @@ def _read(path: Path) -> list[KeyRecord]:
         data = json.loads(read_bytes(path, 64 * MIB))
         if data["format"] > _FORMAT:
             raise InputError(f"{path}: it is in the newer format {data['format']}; upgrade")
-        pending = data["pending"] if data["format"] > 1 else filter(None, [data["pending"]])
+        pending = data["pending"]
+        if data["format"] <= 1:  # It had one pending key, or none.
+            pending = [pending] if pending else []
         starts = dict(data.get("starts", {}))
-        records = [
-            KeyRecord(**kept, start=starts.get(kept["key"])) for kept in (*data["slices"], *pending)
-        ]
+        stored = [*data["slices"], *pending]
+        records = [KeyRecord(**fields, start=starts.get(fields["key"])) for fields in stored]
         for record in records:
+            # Each of these raises if its field is damaged.
             _ = record.secret, record.state, record.slice_id, Decimal(record.value or 0)
     except (ValueError, LookupError, TypeError, ArithmeticError, RecursionError):
         raise InputError(

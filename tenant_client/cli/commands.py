@@ -1,211 +1,158 @@
-"""dpos-tenant."""
+"""The commands of dpos-tenant."""
 
 import sys
-import unicodedata
-from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from dpos.names import file_name
 from dpos.outcome import Outcome
-from dpos.plumbing.address import DEFAULT_ADDRESS, parse_addresses
+from dpos.plumbing.address import parse_addresses
 from dpos.plumbing.command import (
     MAX_SPANS,
     JsonFlag,
-    columns,
     examples,
-    figure,
     new_app,
     print_json,
     run_app,
     span_table,
+    with_option_groups,
 )
-from tenant_client.cli import messages as stories
-from tenant_client.model.tenant_file import load_tenant, tenant_name
-from tenant_client.mvno import Mvno
+from tenant_client.cli.messages import (
+    describe_change,
+    describe_prices,
+    describe_rent,
+    describe_slice,
+)
+from tenant_client.cli.options import MvnoOptions, PeriodOptions, TenantFiles
+from tenant_client.model.tenant import Tenant
 from tenant_client.rental import Rental, rental_data
 from tenant_client.wallet import Wallet
 
+if TYPE_CHECKING:
+    from dpos.meter.tally import WireData
+
 NOT_ADMITTED = 3
+MeasureFlag = Annotated[
+    bool, typer.Option("--measure", help="Count this negotiation's bytes, by layer.")
+]
 
 app = new_app("Rent a network slice from a live MVNO.", "dpos-tenant rent examples/acme.toml")
-TenantArgument = Annotated[Path, typer.Argument(help="The tenant's file.")]
-MvnoOption = Annotated[
-    str,
-    typer.Option(
-        metavar="HOST:PORT",
-        envvar="DPOS_MVNO",
-        help="The MVNO. For one with standbys, list them all, with commas.",
-    ),
-]
-TlsOption = Annotated[
-    Path | None,
-    typer.Option(
-        metavar="DIR", envvar="DPOS_TLS", help="Use TLS, with DIR's ca.crt, tls.crt and tls.key."
-    ),
-]
-StateOption = Annotated[
-    Path | None,
-    typer.Option(
-        metavar="DIR",
-        envvar="DPOS_STATE",
-        help="Keep the key and the receipt there, not beside the tenant's file.",
-    ),
-]
-StartOption = Annotated[
-    str | None,
-    typer.Option(metavar="TIME", help='In a timed market: as "2027-03-01 09:00 UTC", or "+90m".'),
-]
-DurationOption = Annotated[
-    str | None, typer.Option(metavar="LENGTH", help='In a timed market: seconds, or as "2h".')
-]
-RetryOption = Annotated[
-    float | None,
-    typer.Option(
-        metavar="SECONDS",
-        help="How long to retry a busy or failing MVNO: 15, or 5 if it has never answered.",
-    ),
-]
 
 
 @app.command(epilog=examples("dpos-tenant prices --mvno 127.0.0.1:50051"))
-def prices(
-    mvno: MvnoOption = DEFAULT_ADDRESS,
-    tls: TlsOption = None,
-    retry_for: RetryOption = None,
-    as_json: JsonFlag = False,
-) -> None:
+@with_option_groups
+def prices(server: MvnoOptions, as_json: JsonFlag = False) -> None:
     """Show the posted prices, and a timed market's calendar. It takes no turn."""
-    with Mvno(mvno, tls=tls, retry_for=retry_for) as market:
-        posted = market.prices()
+    with server.connect() as mvno:
+        posted = mvno.prices()
         # One span more than the table shows tells whether there are more.
-        calendar = market.calendar(None if as_json else MAX_SPANS + 1)
+        calendar = mvno.calendar(None if as_json else MAX_SPANS + 1)
     if as_json:
-        spans = {"calendar": [span._asdict() for span in calendar]} if calendar else {}
-        print_json({"prices": posted, **spans})
+        data: dict[str, object] = {"prices": posted}
+        if calendar:
+            data["calendar"] = [span._asdict() for span in calendar]
+        print_json(data)
     elif calendar:
         print(span_table("a slot's price", calendar))
     else:
-        print(columns([["resource", "price"], *([n, figure(p)] for n, p in posted.items())]))
+        print(describe_prices(posted))
 
 
 @app.command(epilog=examples("dpos-tenant rent examples/acme.toml --mvno 127.0.0.1:50051"))
+@with_option_groups
 def rent(
-    tenant: TenantArgument,
-    mvno: MvnoOption = DEFAULT_ADDRESS,
-    tls: TlsOption = None,
-    state: StateOption = None,
-    retry_for: RetryOption = None,
-    start: StartOption = None,
-    duration: DurationOption = None,
-    measure: Annotated[
-        bool, typer.Option("--measure", help="Count this negotiation's bytes, by layer.")
-    ] = False,
+    files: TenantFiles,
+    server: MvnoOptions,
+    period: PeriodOptions,
+    measure: MeasureFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Rent a slice if it is worth its bill. Safe to repeat. Exits with 3 if not admitted."""
-    me = load_tenant(tenant, start=start, duration=duration)
-    wallet = _wallet(tenant, me.name, state)
-    wire: dict[str, Any] = {}
+    tenant = files.load(period)
+    wallet = files.wallet(tenant.name)
+    wire = None
     if measure:
-        from dpos.meter.session import Meter
-        from tenant_client.metered import MeteredMvno
-
-        with Meter(parse_addresses(mvno)) as meter:
-            with MeteredMvno(mvno, meter.routes, tls, retry_for) as metered:
-                rental = metered.rent(me, wallet)
-            wire = {"wire": meter.take(metered.transcript).to_data()}
+        rental, wire = _rent_through_meter(server, tenant, wallet)
     else:
-        with Mvno(mvno, tls=tls, retry_for=retry_for) as market:
-            rental = market.rent(me, wallet)
-    _tell_notes(rental)
+        with server.connect() as mvno:
+            rental = mvno.rent(tenant, wallet)
+    _print_notes(rental)
     if as_json:
-        print_json({**rental_data(rental), "value": rental.value, **wire})
+        data = rental_data(rental) | {"value": rental.value}
+        if wire:
+            data["wire"] = wire
+        print_json(data)
     else:
-        print(stories.of_rent(me.name, rental))
+        print(describe_rent(tenant.name, rental))
         if wire:
             from dpos.meter.tally import layer_table
 
-            print(f"\n{layer_table(wire['wire'])}")
+            print(f"\n{layer_table(wire)}")
     if rental.outcome is not Outcome.ADMITTED:
         raise typer.Exit(NOT_ADMITTED)
 
 
 @app.command(epilog=examples("dpos-tenant status examples/acme.toml --mvno 127.0.0.1:50051"))
-def status(
-    tenant: TenantArgument,
-    mvno: MvnoOption = DEFAULT_ADDRESS,
-    tls: TlsOption = None,
-    state: StateOption = None,
-    retry_for: RetryOption = None,
-    as_json: JsonFlag = False,
-) -> None:
+@with_option_groups
+def status(files: TenantFiles, server: MvnoOptions, as_json: JsonFlag = False) -> None:
     """Show the tenant's slice as the MVNO has it. It never buys."""
-    with Mvno(mvno, tls=tls, retry_for=retry_for) as market:
-        held = market.status(_wallet(tenant, tenant_name(tenant), state))
-    _tell_notes(held)
+    with server.connect() as mvno:
+        rental = mvno.status(files.wallet())
+    _print_notes(rental)
     if as_json:
-        print_json(rental_data(held))
+        print_json(rental_data(rental))
     else:
-        print(stories.of_slice(held))
+        print(describe_slice(rental))
 
 
 @app.command(epilog=examples("dpos-tenant change examples/acme.toml --duration 3h"))
+@with_option_groups
 def change(
-    tenant: TenantArgument,
-    mvno: MvnoOption = DEFAULT_ADDRESS,
-    tls: TlsOption = None,
-    state: StateOption = None,
-    retry_for: RetryOption = None,
-    start: StartOption = None,
-    duration: DurationOption = None,
-    as_json: JsonFlag = False,
+    files: TenantFiles, server: MvnoOptions, period: PeriodOptions, as_json: JsonFlag = False
 ) -> None:
     """Make the slice match the file: demand, end and template. Exits with 3 if that is not made."""
-    me = load_tenant(tenant, start=start, duration=duration)
-    with Mvno(mvno, tls=tls, retry_for=retry_for) as market:
-        rental = market.change(me, _wallet(tenant, me.name, state))
-    _tell_notes(rental)
+    tenant = files.load(period)
+    with server.connect() as mvno:
+        rental = mvno.change(tenant, files.wallet(tenant.name))
+    _print_notes(rental)
     if as_json:
-        print_json({**rental_data(rental), "value": rental.value})
+        print_json(rental_data(rental) | {"value": rental.value})
     else:
-        print(stories.of_change(me.name, rental))
+        print(describe_change(tenant.name, rental))
     if rental.outcome is not Outcome.ADMITTED:
         raise typer.Exit(NOT_ADMITTED)
 
 
 @app.command(epilog=examples("dpos-tenant release examples/acme.toml --mvno 127.0.0.1:50051"))
-def release(
-    tenant: TenantArgument,
-    mvno: MvnoOption = DEFAULT_ADDRESS,
-    tls: TlsOption = None,
-    state: StateOption = None,
-    retry_for: RetryOption = None,
-    as_json: JsonFlag = False,
-) -> None:
+@with_option_groups
+def release(files: TenantFiles, server: MvnoOptions, as_json: JsonFlag = False) -> None:
     """End the tenant's slice and free its capacity. Nothing is refunded."""
-    wallet = _wallet(tenant, tenant_name(tenant), state)
-    with Mvno(mvno, tls=tls, retry_for=retry_for) as market:
-        ended = market.release(wallet)
-    _tell_notes(ended)
+    wallet = files.wallet()
+    with server.connect() as mvno:
+        rental = mvno.release(wallet)
+    _print_notes(rental)
     if as_json:
-        print_json({"slice_id": ended.slice_id, "state": ended.state, "notes": ended.notes})
+        print_json({"slice_id": rental.slice_id, "state": rental.state, "notes": rental.notes})
     else:
-        print(f"Slice {ended.slice_id} is {ended.state}.")
+        print(f"Slice {rental.slice_id} is {rental.state}.")
 
 
 def main() -> None:
     run_app(app)
 
 
-def _wallet(tenant: Path, name: str, state: Path | None) -> Wallet:
-    """An editor may save é as one character or as two, and the wallet must still be found."""
-    spellings = name, unicodedata.normalize("NFC", name), unicodedata.normalize("NFD", name)
-    paths = [(state or tenant.parent) / f"{file_name(one)}.slices.json" for one in spellings]
-    return Wallet(next((path for path in paths if path.exists()), paths[0]))
+def _rent_through_meter(
+    server: MvnoOptions, tenant: Tenant, wallet: Wallet
+) -> tuple[Rental, "WireData"]:
+    from dpos.meter.session import Meter
+    from tenant_client.metered import MeteredMvno
+
+    with Meter(parse_addresses(server.mvno)) as meter:
+        with MeteredMvno(server.mvno, meter.routes, server.tls, server.retry_for) as mvno:
+            rental = mvno.rent(tenant, wallet)
+        return rental, meter.take(mvno.transcript).to_data()
 
 
-def _tell_notes(rental: Rental) -> None:
+def _print_notes(rental: Rental) -> None:
     for note in rental.notes:
         print(f"warning: {note}", file=sys.stderr)

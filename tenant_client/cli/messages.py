@@ -1,21 +1,24 @@
 """What happened, in words."""
 
+from collections.abc import Mapping
+from decimal import Decimal
+
 from dpos.amounts import EXACT
 from dpos.outcome import Outcome
 from dpos.plumbing.command import columns, figure
 from tenant_client.rental import Rental
 
 
-def of_rent(name: str, rental: Rental) -> str:
+def describe_prices(prices: Mapping[str, Decimal]) -> str:
+    """The posted price of each resource."""
+    rows = [[resource, figure(price)] for resource, price in prices.items()]
+    return columns([["resource", "price"], *rows])
+
+
+def describe_rent(name: str, rental: Rental) -> str:
     """The bill, and what became of it."""
     bill, value = figure(rental.bill), figure(rental.value or 0)
-    rows = [
-        [resource, figure(units), figure(price), figure(EXACT.multiply(price, units))]
-        for (resource, units), price in zip(
-            rental.demand.items(), rental.prices.values(), strict=True
-        )
-    ]
-    lines = [columns([["resource", "demand", "price", "cost"], *rows, ["bill", "", "", bill]])]
+    lines = [_bill_table(rental)]
     if rental.outcome is Outcome.DECLINED:
         lines.append(f"{name} declined: the bill of {bill} is above its value of {value}.")
     elif rental.outcome is Outcome.NO_CAPACITY:
@@ -25,13 +28,13 @@ def of_rent(name: str, rental: Rental) -> str:
         )
     elif rental.repeated:
         lines = [
-            of_slice(rental),
+            describe_slice(rental),
             "This is the receipt of an earlier purchase; nothing more was bought.",
         ]
     else:
         lines += [
             f"{name} was admitted: it paid {bill} for a slice that it values at {value}.",
-            _state(rental),
+            _describe_state(rental),
         ]
     if rental.differs:
         remedy = "release it to book anew" if "start" in rental.differs else "`change` mends that"
@@ -41,7 +44,7 @@ def of_rent(name: str, rental: Rental) -> str:
     return "\n".join(lines)
 
 
-def of_change(name: str, rental: Rental) -> str:
+def describe_change(name: str, rental: Rental) -> str:
     """What a change cost, or why it was not made."""
     bill = figure(rental.bill)
     if rental.outcome is Outcome.DECLINED:
@@ -52,21 +55,32 @@ def of_change(name: str, rental: Rental) -> str:
     if rental.outcome is Outcome.NO_CAPACITY:
         return f"The change does not fit: {rental.reason}. The slice is as it was."
     news = "The slice matches the file already." if rental.repeated else f"Changed, for {bill}."
-    return f"{news}\n{of_slice(rental)}"
+    return f"{news}\n{describe_slice(rental)}"
 
 
-def of_slice(rental: Rental) -> str:
+def describe_slice(rental: Rental) -> str:
     """What a slice holds, and its state."""
     rows = [[resource, figure(units)] for resource, units in rental.demand.items()]
-    return (
-        f"{columns([['resource', 'demand'], *rows])}\n{_state(rental)} Paid: {figure(rental.paid)}."
-    )
+    table = columns([["resource", "demand"], *rows])
+    return f"{table}\n{_describe_state(rental)} Paid: {figure(rental.paid)}."
 
 
-def _state(rental: Rental) -> str:
+def _bill_table(rental: Rental) -> str:
+    rows = [["resource", "demand", "price", "cost"]]
+    for resource, units in rental.demand.items():
+        price = rental.prices[resource]
+        cost = EXACT.multiply(price, units)
+        rows.append([resource, figure(units), figure(price), figure(cost)])
+    rows.append(["bill", "", "", figure(rental.bill)])
+    return columns(rows)
+
+
+def _describe_state(rental: Rental) -> str:
     words = f"Slice {rental.slice_id} is {rental.state}"
     if rental.state == "revoked":
         return f"{words}: {rental.reason}."
     if rental.starts_at:
         return f"{words}. Its period is from {rental.starts_at} until {rental.expires_at}."
-    return f"{words}." + f" Its lease ends at {rental.expires_at}." * bool(rental.expires_at)
+    if rental.expires_at:
+        return f"{words}. Its lease ends at {rental.expires_at}."
+    return f"{words}."

@@ -18,12 +18,16 @@ _LIMIT = 256 * MIB
 
 def read_flows(path: Path) -> Iterator[Array]:
     """The flows of a file, a part at a time, each with shape (4, rows)."""
-    table, flows = Table(path, _EXPECTED, _LIMIT), None
+    table = Table(path, _EXPECTED, _LIMIT)
+    flows = None
     for lines, numbers in table.blocks():
-        columns = {"count": np.ones(len(lines)), **dict(zip(table.numeric, numbers.T, strict=True))}
+        columns = dict(zip(table.numeric, numbers.T, strict=True))
+        columns.setdefault("count", np.ones(len(lines)))
         flows = np.array([columns[name] for name in COLUMNS])
-        if problem := first_problem(flows):
-            raise table.error(lines[problem[0]], problem[1])
+        problem = first_problem(flows)
+        if problem:
+            row, cause = problem
+            raise table.error(lines[row], cause)
         yield flows
     if flows is None:
         raise InputError(f"{path}: it lists no flows")
@@ -35,7 +39,8 @@ def first_problem(flows: Array) -> tuple[int, str] | None:
         least = "above 0" if name == "latency" else "0 or more"
         good = (column > 0 if name == "latency" else column >= 0) & (column < 1e18)
         if name == "count":
-            least, good = "whole and 0 or more", good & (column == np.floor(column))
+            least = "whole and 0 or more"
+            good &= column == np.floor(column)
         if not good.all():
             row = int(good.argmin())
             return row, f"{name}: must be {least}, and below 1e18, but is {column[row]:g}"

@@ -44,7 +44,8 @@ class ByQos(Formula):
 
         levels, prices = np.array(sorted({0: 0.0, **self.prices}.items()), dtype=float).T
         found = np.minimum(np.searchsorted(levels, qos), len(levels) - 1)
-        if (unpriced := qos[levels[found] != qos]).size:
+        unpriced = qos[levels[found] != qos]
+        if unpriced.size:
             raise InputError(f"the tariff has no price for QoS level {unpriced[0]:g}; add one")
         each: Array = prices[found]
         return each

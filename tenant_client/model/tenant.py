@@ -55,7 +55,7 @@ class Tenant:
     start: datetime | timedelta | None
     """In a timed market, when its slice is to start: a time, a wait, or None for now."""
     duration: timedelta | None
-    _by_the_slot: bool = field(repr=False)
+    _value_is_per_slot: bool = field(repr=False)
     _says_now: bool = field(repr=False, compare=False)
     """To say "now" is to name a start, which a slice that was bought before may not have."""
 
@@ -69,7 +69,7 @@ class Tenant:
         start: Start = None,
         duration: Duration = None,
     ) -> None:
-        part = "name"
+        part = "name"  # For the error, if there is one.
         try:
             object.__setattr__(self, "name", checked_name(name))
             part = "value"
@@ -93,7 +93,7 @@ class Tenant:
             warnings.warn(f"{excerpt(self.name)} {ZERO_DEMAND_WARNING}", stacklevel=2)
         object.__setattr__(self, "demand", exact)
         object.__setattr__(self, "template", template or Template())
-        object.__setattr__(self, "_by_the_slot", False)
+        object.__setattr__(self, "_value_is_per_slot", False)
 
     @classmethod
     def from_flows(
@@ -113,19 +113,23 @@ class Tenant:
         """
         from tenant_client.model.valuation import value_and_demand
 
-        tenant = cls(
-            name, *value_and_demand(flows, tariff, usage), template, start=start, duration=duration
-        )
-        object.__setattr__(tenant, "_by_the_slot", True)
+        value, demand = value_and_demand(flows, tariff, usage)
+        tenant = cls(name, value, demand, template, start=start, duration=duration)
+        object.__setattr__(tenant, "_value_is_per_slot", True)
         return tenant
 
 
 def value_for(tenant: Tenant, period: pb.Period) -> Decimal:
     """The tenant's value for a period, which is empty in a market that is not timed."""
-    if not (tenant._by_the_slot and period.slot_ms):
+    if not (tenant._value_is_per_slot and period.slot_ms):
         return tenant.value
     whole = EXACT.multiply(tenant.value, period.end_ms - period.start_ms)
     return Context(prec=12).divide(whole, period.slot_ms)
+
+
+def template_message(tenant: Tenant) -> pb.Template:
+    """The tenant's template, as it is sent."""
+    return templates.to_message(vars(tenant.template))
 
 
 def wait_of(tenant: Tenant) -> timedelta | None:
@@ -137,13 +141,12 @@ def wait_of(tenant: Tenant) -> timedelta | None:
 
 def requested_period(tenant: Tenant) -> Wish:
     """The period that the tenant asks for now."""
-    start, millisecond = tenant.start, timedelta(milliseconds=1)
+    start = tenant.start
     if isinstance(start, timedelta):
         start = datetime.now(UTC) + start
-    return Wish(
-        round(1000 * start.timestamp()) if start else None,
-        tenant.duration // millisecond if tenant.duration else None,
-    )
+    start_ms = round(1000 * start.timestamp()) if start else None
+    duration_ms = tenant.duration // timedelta(milliseconds=1) if tenant.duration else None
+    return Wish(start_ms, duration_ms)
 
 
 def demand_for(tenant: Tenant, resources: Sequence[str]) -> Amounts:

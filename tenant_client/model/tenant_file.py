@@ -42,7 +42,9 @@ class _Usage(Section):
 
 
 def _listed(areas: object) -> object:
-    return areas if isinstance(areas, list) else [] if areas == "" else [areas]
+    if isinstance(areas, list):
+        return areas
+    return [] if areas == "" else [areas]
 
 
 class _Template(Section):
@@ -84,17 +86,24 @@ def load_tenant(
     """Read a tenant's file, and the flows file that it names. A period here replaces the file's."""
     path = Path(path)
     file = read_document(path, _TenantFile)
-    period: dict[str, Any] = {
-        "start": file.start if start is None else start,
-        "duration": file.duration if duration is None else duration,
-    }
+    start = file.start if start is None else start
+    duration = file.duration if duration is None else duration
+    attributes = {key: given for key, given in file.template or () if given not in (None, "")}
     try:
-        template = Template(**{k: v for k, v in file.template or () if v not in (None, "")})
+        template = Template(**attributes)
         if file.flows is None or file.tariff is None:
-            return Tenant(file.name, file.value or 0, file.demand or {}, template, **period)
-        flows = path.parent / file.flows
-        usage = _usage(file.usage or {})
-        return Tenant.from_flows(file.name, flows, file.tariff.formula(), usage, template, **period)
+            value = file.value or 0
+            demand = file.demand or {}
+            return Tenant(file.name, value, demand, template, start=start, duration=duration)
+        return Tenant.from_flows(
+            file.name,
+            flows=path.parent / file.flows,
+            tariff=file.tariff.formula(),
+            usage=_usage(file.usage or {}),
+            template=template,
+            start=start,
+            duration=duration,
+        )
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 

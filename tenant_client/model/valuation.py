@@ -20,17 +20,21 @@ def value_and_demand(
     usage: Mapping[str, Formula | PerFlow],
 ) -> tuple[Decimal, dict[str, Decimal]]:
     """The value of some flows, and their demand for each resource."""
-    parts = (
-        read_flows(Path(source)) if isinstance(source, str | os.PathLike) else [_columns(source)]
-    )
-    value, before = [], 0
+    parts: Iterable[Array]
+    if isinstance(source, str | os.PathLike):
+        parts = read_flows(Path(source))
+    else:
+        parts = [_columns(source)]
+    before = 0  # How many flows the earlier parts had.
+    value = []
     demand: dict[str, list[float]] = {name: [] for name in usage}
     for flows in parts:
         _, _, qos, count = flows
         with np.errstate(over="ignore", invalid="ignore"):
-            value.append((qos * count * _each(flows, before, tariff, "the tariff")).sum())
+            payments = _per_subscriber(flows, before, tariff, "the tariff")
+            value.append((qos * count * payments).sum())
             for name, model in usage.items():
-                each = _each(flows, before, model, f"the usage of {name}")
+                each = _per_subscriber(flows, before, model, f"the usage of {name}")
                 demand[name].append((count * each).sum())
         before += len(count)
     return _total(value), {name: _total(sums) for name, sums in demand.items()}
@@ -40,17 +44,21 @@ def _columns(listed: Iterable[Flow]) -> Array:
     flows = np.array([Flow(*flow) for flow in listed], dtype=float).T
     if not flows.size:
         raise InputError("there are no flows")
-    if problem := first_problem(flows):
-        raise InputError(f"flow {problem[0] + 1}: {problem[1]}")
+    problem = first_problem(flows)
+    if problem:
+        row, cause = problem
+        raise InputError(f"flow {row + 1}: {cause}")
     return flows
 
 
-def _each(flows: Array, before: int, model: Formula | PerFlow, what: str) -> Array:
+def _per_subscriber(flows: Array, before: int, model: Formula | PerFlow, what: str) -> Array:
     if isinstance(model, Formula):
-        each = model.each(*flows[:3])
+        rate, latency, qos, _ = flows
+        each = model.each(rate, latency, qos)
     else:
         each = np.fromiter((model(Flow(*row.tolist())) for row in flows.T), float, flows.shape[1])
-    if not (good := np.isfinite(each) & (each >= 0)).all():
+    good = np.isfinite(each) & (each >= 0)
+    if not good.all():
         row = int(good.argmin())
         raise InputError(
             f"{what} gives {each[row]} for flow {before + row + 1}; it must give 0 or more"

@@ -1,22 +1,27 @@
 """Reaching an MVNO that may be starting, busy, restarting, or one of several."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
+
+from google.protobuf.message import Message
 
 from dpos.errors import DposError, InputError
 from dpos.plumbing.address import Address
+from dpos.v1 import market_pb2 as pb
 from tenant_client.network.interface import CallError, Channel, Endpoint, Network, Status
 
 _Answer = TypeVar("_Answer")
-_PASSING = (
+_Failures = dict[Endpoint | Address, str | None]
+"""What went wrong at each place; None where no call got through, and the cause is not known."""
+_RETRYABLE = (
     Status.UNAVAILABLE,
     Status.RESOURCE_EXHAUSTED,
     Status.DEADLINE_EXCEEDED,
     Status.CANCELLED,
 )
-_PATIENCE = 15.0
+_RETRY_SECONDS = 15.0
 # One address that has never answered is more likely wrong than restarting, but may be starting.
-_PATIENCE_WITH_A_STRANGER = 5.0
+_RETRY_SECONDS_IF_NEVER_ANSWERED = 5.0
 
 
 class NoAnswerError(DposError):
@@ -30,43 +35,67 @@ class UnreachableError(NoAnswerError):
 class Connection:
     """Calls whichever address is selling."""
 
-    def __init__(self, names: Sequence[Address], network: Network, patience: float | None) -> None:
-        self._names, self._network, self._patience = names, network, patience
+    def __init__(self, names: Sequence[Address], network: Network, retry_for: float | None) -> None:
+        self._names = names
+        self._network = network
+        self._retry_for = retry_for
         self._last_good: Endpoint | None = None
         self._channel: Channel | None = None
         self._has_answered = False
         self.name = ",".join(map(str, names))
 
+    def get_prices(self, calendar_from_ms: int | None = None) -> pb.GetPricesResponse:
+        """The posted prices, with a page of the calendar if a time is given."""
+        request = pb.GetPricesRequest(calendar_from_ms=calendar_from_ms)
+        answer: pb.GetPricesResponse = self._ask("GetPrices", [request])[0]
+        return answer
+
+    def get_slices(self, keys: Sequence[bytes]) -> list[pb.Slice | None]:
+        """The slice of each key; None where the MVNO does not know the key."""
+        answers = self._ask("GetSlice", [pb.GetSliceRequest(key=key) for key in keys])
+        return [None if answer is None else answer.slice for answer in answers]
+
+    def release_slice(self, key: bytes) -> pb.Slice | None:
+        """End a key's slice, and get it; None if the MVNO does not know the key."""
+        answer = self._ask("ReleaseSlice", [pb.ReleaseSliceRequest(key=key)])[0]
+        return None if answer is None else answer.slice
+
     def call(self, attempt: Callable[[Channel], _Answer]) -> _Answer:
-        """Repeat an attempt, round the addresses, until one works or patience runs out."""
-        failing_since, pause = None, 0.05
+        """Repeat an attempt, round the addresses, until one works or the time is up."""
+        failing_since = None
+        pause = 0.05
         while True:
-            failures: dict[Endpoint | Address, str | None] = {}
-            for endpoint, several in self._round(failures):
-                self._channel = self._channel or self._network.open(endpoint, self._wait(several))
+            failures: _Failures = {}
+            for endpoint, several in self._endpoints_to_try(failures):
+                if self._channel is None:
+                    self._channel = self._network.open(endpoint, self._timeout(several))
                 try:
                     answer = attempt(self._channel)
                 except CallError as error:
                     self.close()
-                    failures[endpoint] = self._passing(endpoint, error)
+                    failures[endpoint] = self._describe_or_raise(endpoint, error)
                 else:
-                    self._has_answered, self._last_good = True, endpoint
+                    self._has_answered = True
+                    self._last_good = endpoint
                     return answer
             now = self._network.now()
-            failing_since = now if failing_since is None else failing_since
-            if now - failing_since >= self._seconds():
+            if failing_since is None:
+                failing_since = now
+            if now - failing_since >= self._retry_seconds():
                 raise self._give_up(failures)
             self._network.pause(pause)
             pause = min(2 * pause, 0.5)
 
     def close(self) -> None:
-        if channel := self._channel:
+        channel = self._channel
+        if channel:
             self._channel = None
             channel.close()
 
-    def _round(
-        self, failures: dict[Endpoint | Address, str | None]
-    ) -> Iterator[tuple[Endpoint, bool]]:
+    def _ask(self, method: str, requests: Sequence[Message]) -> list[Any]:
+        return self.call(lambda channel: channel.ask(method, requests))
+
+    def _endpoints_to_try(self, failures: _Failures) -> Iterator[tuple[Endpoint, bool]]:
         """Each place once, and whether it has others. Names are looked up anew, as they move."""
         if self._channel and self._last_good:
             yield self._last_good, False
@@ -80,22 +109,22 @@ class Connection:
             if endpoint not in failures or len(endpoints) == 1:
                 yield endpoint, len(endpoints) > 1
 
-    def _seconds(self) -> float:
-        if self._patience is not None:
-            return self._patience
-        stranger = len(self._names) == 1 and not self._has_answered
-        return _PATIENCE_WITH_A_STRANGER if stranger else _PATIENCE
+    def _retry_seconds(self) -> float:
+        if self._retry_for is not None:
+            return self._retry_for
+        never_answered = len(self._names) == 1 and not self._has_answered
+        return _RETRY_SECONDS_IF_NEVER_ANSWERED if never_answered else _RETRY_SECONDS
 
-    def _wait(self, several: bool) -> float:
+    def _timeout(self, several: bool) -> float:
         """A stalled server is given up on sooner when there is another to turn to."""
-        patience = _PATIENCE if self._patience is None else self._patience
-        return 2.5 if several else min(max(patience, 2.5), 8)
+        retry_for = _RETRY_SECONDS if self._retry_for is None else self._retry_for
+        return 2.5 if several else min(max(retry_for, 2.5), 8)
 
-    def _passing(self, endpoint: Endpoint, error: CallError) -> str | None:
+    def _describe_or_raise(self, endpoint: Endpoint, error: CallError) -> str | None:
         """Describe a failure that may pass, if it is known. Raises for one that will not."""
         if error.status is Status.UNIMPLEMENTED:
             raise UnreachableError(f"the gRPC server at {endpoint} is not an MVNO") from None
-        if error.status not in _PASSING:
+        if error.status not in _RETRYABLE:
             kind = InputError if error.status is Status.OUT_OF_RANGE else DposError
             raise kind(f"the MVNO at {endpoint} says: {error}") from None
         if not error.reached:
@@ -103,11 +132,11 @@ class Connection:
         self._has_answered = True
         return f"the MVNO at {endpoint} did not finish the call: {error}"
 
-    def _give_up(self, failures: dict[Endpoint | Address, str | None]) -> DposError:
-        told = "; ".join(
-            f"no MVNO at {place}: {self._network.why_not(place)}"
-            if isinstance(place, Endpoint) and cause is None
-            else str(cause)
-            for place, cause in failures.items()
-        )
-        return NoAnswerError(told) if self._has_answered else UnreachableError(told)
+    def _give_up(self, failures: _Failures) -> DposError:
+        causes = []
+        for place, cause in failures.items():
+            if isinstance(place, Endpoint) and cause is None:
+                cause = f"no MVNO at {place}: {self._network.why_not(place)}"
+            causes.append(str(cause))
+        message = "; ".join(causes)
+        return NoAnswerError(message) if self._has_answered else UnreachableError(message)

@@ -50,7 +50,8 @@ def _with_tls(plain: socket.socket, endpoint: Endpoint, tls: Path) -> str:
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     context.set_alpn_protocols(["h2"])
     context.load_verify_locations(tls / AUTHORITY)
-    if has_own := (tls / CERTIFICATE).exists():
+    has_certificate = (tls / CERTIFICATE).exists()
+    if has_certificate:
         read_pair(tls)
         context.load_cert_chain(tls / CERTIFICATE, tls / KEY)
     try:
@@ -70,7 +71,7 @@ def _with_tls(plain: socket.socket, endpoint: Endpoint, tls: Path) -> str:
             if _speaks_http2(again):
                 return "it does not speak TLS; leave out --tls"
         return "something listens there, but not gRPC over TLS; check the address"
-    if has_own:
+    if has_certificate:
         return f"it does not accept {tls / CERTIFICATE}; get one from the MVNO's authority"
     return f"it asks for a certificate; put {CERTIFICATE} and {KEY} in {tls}"
 

@@ -28,6 +28,7 @@ from tenant_client.network.interface import (
 )
 
 OnMessage = Callable[[Message], None]
+"""Called with each message that was sent or received."""
 Routes = Mapping[str, Mapping[str, str]]
 """For each name, its places, and the meter to dial for each."""
 
@@ -52,13 +53,19 @@ class GrpcNetwork:
     """The real network."""
 
     def __init__(self, tls: Path | None, routes: Routes, on_message: OnMessage) -> None:
-        self._tls, self._routes, self._on_message = tls, routes, on_message
+        self._tls = tls
+        self._routes = routes
+        self._on_message = on_message
         _refuse_after_fork()
         self._credentials = _credentials(tls) if tls else None
 
     def endpoints(self, name: Address) -> list[Endpoint]:
-        if meters := self._routes.get(str(name)):
-            return [Endpoint(name, *map(parse_address, route)) for route in meters.items()]
+        meters = self._routes.get(str(name))
+        if meters:
+            return [
+                Endpoint(name, place=parse_address(place), dial=parse_address(meter))
+                for place, meter in meters.items()
+            ]
         return [Endpoint(name, place, place) for place in resolve(name)]
 
     def open(self, endpoint: Endpoint, wait: float) -> Channel:
@@ -71,9 +78,12 @@ class GrpcNetwork:
         target = f"dns:///{endpoint.dial.in_url}"
         name = endpoint.name.server_name
         authority = str(Address(name, endpoint.name.port))
-        # Despite its name, the last is the time allowed for connecting.
-        options = [*OPTIONS, ("grpc.default_authority", authority)]
-        options.append(("grpc.min_reconnect_backoff_ms", round(1000 * wait)))
+        options = [
+            *OPTIONS,
+            ("grpc.default_authority", authority),
+            # Despite its name, this is the time allowed for connecting.
+            ("grpc.min_reconnect_backoff_ms", round(1000 * wait)),
+        ]
         if self._credentials is None:
             return grpc.insecure_channel(target, options)
         options.append(("grpc.ssl_target_name_override", name))
@@ -93,24 +103,31 @@ class GrpcNetwork:
 
 class _GrpcChannel:
     def __init__(self, channel: grpc.Channel, wait: float, on_message: OnMessage) -> None:
-        self._grpc, self.stub = channel, MarketServiceStub(channel)
-        self.wait, self.on_message = wait, on_message
+        self._grpc = channel
+        self.stub = MarketServiceStub(channel)
+        self.wait = wait
+        self.on_message = on_message
 
     def ask(
         self, method: str, requests: Sequence[Message], quiet: float = QUIET_SECONDS
     ) -> list[Any]:
         _refuse_after_fork()
+        rpc = getattr(self.stub, method)
         answers = []
         for first in range(0, len(requests), _ASKED_AT_ONCE):
-            some, call = requests[first : first + _ASKED_AT_ONCE], getattr(self.stub, method)
-            for request, sent in [(one, call.future(one, quiet + self.wait)) for one in some]:
-                if sent.code() is Status.DEADLINE_EXCEEDED:
-                    raise self.silence()
-                if sent.code() not in (Status.OK, Status.NOT_FOUND):
-                    raise _failure(sent)
-                answers.append(sent.result() if sent.code() is Status.OK else None)
-                for message in filter(None, (request, answers[-1])):
-                    self.on_message(message)
+            batch = requests[first : first + _ASKED_AT_ONCE]
+            calls = [rpc.future(request, quiet + self.wait) for request in batch]
+            for request, call in zip(batch, calls, strict=True):
+                status = call.code()
+                if status is Status.DEADLINE_EXCEEDED:
+                    raise self.timeout_error()
+                if status not in (Status.OK, Status.NOT_FOUND):
+                    raise _failure(call)
+                answer = call.result() if status is Status.OK else None
+                self.on_message(request)
+                if answer is not None:
+                    self.on_message(answer)
+                answers.append(answer)
         return answers
 
     def negotiate(self) -> Stream:
@@ -121,7 +138,7 @@ class _GrpcChannel:
         if _grpc_pid == os.getpid():
             self._grpc.close()
 
-    def silence(self) -> CallError:
+    def timeout_error(self) -> CallError:
         return CallError(Status.DEADLINE_EXCEEDED, f"no answer in {QUIET_SECONDS + self.wait:g} s")
 
 
@@ -137,7 +154,8 @@ class _GrpcStream:
         self._outbox: SimpleQueue[pb.NegotiateRequest | None] = SimpleQueue()
         self._answers = channel.stub.Negotiate(iter(self._outbox.get, None))
         self._unreported: list[Message] = []
-        self._queued, self._heard_at = True, time.monotonic()
+        self._queued = True
+        self._heard_at = time.monotonic()
         self._given_up: CallError | None = None
         self._closed = threading.Event()
         threading.Thread(target=self._watch, daemon=True).start()
@@ -154,10 +172,15 @@ class _GrpcStream:
             answer: pb.NegotiateResponse | None = next(self._answers, None)
         except grpc.RpcError as error:
             failure = self._given_up or _failure(error)
-            self._on_message(self._unreported * failure.reached)
+            if not failure.reached:
+                self._unreported.clear()
+            self._report_messages()
             raise failure from None
-        self._queued, self._heard_at = False, time.monotonic()
-        self._on_message([*self._unreported, *filter(None, [answer])])
+        self._queued = False
+        self._heard_at = time.monotonic()
+        if answer is not None:
+            self._unreported.append(answer)
+        self._report_messages()
         return answer
 
     def close(self) -> None:
@@ -165,10 +188,10 @@ class _GrpcStream:
         self._answers.cancel()
         self._outbox.put(None)
 
-    def _on_message(self, messages: Sequence[Message]) -> None:
-        self._unreported = []
-        for message in messages:
+    def _report_messages(self) -> None:
+        for message in self._unreported:
             self._channel.on_message(message)
+        self._unreported.clear()
 
     def _watch(self) -> None:
         began = time.monotonic()
@@ -179,7 +202,7 @@ class _GrpcStream:
             elif self._queued and quiet >= QUIET_SECONDS:
                 self._probe()
             elif quiet > QUIET_SECONDS + self._channel.wait:
-                self._given_up = self._channel.silence()
+                self._given_up = self._channel.timeout_error()
         self._answers.cancel()
 
     def _probe(self) -> None:
@@ -208,6 +231,8 @@ def _refuse_after_fork() -> None:
 
 def _credentials(folder: Path) -> grpc.ChannelCredentials:
     authority = read_authority(folder)
-    pair = read_pair(folder) if (folder / CERTIFICATE).exists() or (folder / KEY).exists() else ()
+    key = certificate = None
+    if (folder / CERTIFICATE).exists() or (folder / KEY).exists():
+        key, certificate = read_pair(folder)
     warn_of_expiry(folder)
-    return grpc.ssl_channel_credentials(authority, *pair)
+    return grpc.ssl_channel_credentials(authority, key, certificate)

@@ -31,7 +31,9 @@ class CallError(Exception):
 
     def __init__(self, status: Status, details: str, *, reached: bool = True) -> None:
         super().__init__(details)
-        self.status, self.reached = status, reached
+        self.status = status
+        self.reached = reached
+        """False if no connection was made, so that the MVNO cannot have seen the call."""
 
 
 class Stream(Protocol):

@@ -4,14 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
 
-from dpos import templates
 from dpos.amounts import from_text
 from dpos.errors import DposError
 from dpos.names import fold
 from dpos.outcome import Outcome
 from dpos.plumbing.times import timestamp
 from dpos.v1 import market_pb2 as pb
-from tenant_client.model.tenant import Tenant, requested_period, value_for
+from tenant_client.model.tenant import Tenant, requested_period, template_message, value_for
 from tenant_client.rental import LIVE, Rental
 from tenant_client.starts import check_start
 
@@ -43,22 +42,25 @@ def receipt_with_differences(tenant: Tenant, held: pb.Slice, bought_with: str | 
 
     `bought_with` is the start that was asked for at the purchase, if the wallet knows it.
     """
-    receipt, differs = receipt_of(held), []
-    if _wanted(tenant.demand) != _wanted(receipt.demand):
+    receipt = receipt_of(held)
+    differs = []
+    if _comparable(tenant.demand) != _comparable(receipt.demand):
         differs.append("demand")
-    if held.HasField("template") and templates.to_message(vars(tenant.template)) != held.template:
+    if held.HasField("template") and template_message(tenant) != held.template:
         differs.append("template")
-    period, wish = held.quote.period, requested_period(tenant)
+    period = held.quote.period
     start = check_start(tenant, period, bought_with)
     if start.differs:
         differs.append("start")
-    if wish.duration and wish.duration != period.end_ms - period.start_ms:
+    duration = requested_period(tenant).duration
+    if duration and duration != period.end_ms - period.start_ms:
         differs.append("end")
     notes = (start.note,) if start.note else ()
     return replace(receipt, differs=tuple(differs), notes=notes, value=value_for(tenant, period))
 
 
-def _wanted(demand: Mapping[str, Decimal]) -> dict[str, Decimal]:
+def _comparable(demand: Mapping[str, Decimal]) -> dict[str, Decimal]:
+    """A demand without what does not matter: the case of its names, and its zeros."""
     return {fold(name): units for name, units in demand.items() if units}
 
 
@@ -81,9 +83,11 @@ def shortage(result: pb.Result, quote: pb.Quote) -> str:
     def names(places: Sequence[int]) -> str:
         return " and ".join(name for n, name in enumerate(quote.resources) if n in places)
 
-    if never := names(result.beyond_capacity):
+    never = names(result.beyond_capacity)
+    if never:
         return f"it asks for more {never} than the MVNO has in all, so it can never fit"
-    if short := names(result.short):
+    short = names(result.short)
+    if short:
         return f"the MVNO has too little {short} left, and the demand may fit when slices end"
     return "the MVNO has too little capacity left"
 

@@ -3,7 +3,6 @@
 from contextlib import closing
 from dataclasses import replace
 
-from dpos import templates
 from dpos.amounts import EXACT, ZERO, to_text
 from dpos.changes import accepts_change, change_bill, reordered
 from dpos.errors import DposError, InputError
@@ -11,7 +10,13 @@ from dpos.names import fold
 from dpos.outcome import Outcome
 from dpos.plumbing.times import timestamp
 from dpos.v1 import market_pb2 as pb
-from tenant_client.model.tenant import Tenant, demand_for, requested_period, value_for
+from tenant_client.model.tenant import (
+    Tenant,
+    demand_for,
+    requested_period,
+    template_message,
+    value_for,
+)
 from tenant_client.network.interface import Channel, Stream
 from tenant_client.rental import Rental
 from tenant_client.starts import check_start
@@ -30,12 +35,15 @@ class Change:
     """One change, over as many attempts as it takes. Its number makes it happen once."""
 
     def __init__(self, tenant: Tenant, record: KeyRecord, held: pb.Slice) -> None:
-        self._tenant, self._bought_with = tenant, record.start
+        self._tenant = tenant
+        self._bought_with = record.start
         self._before = receipt_with_differences(tenant, held, record.start)
         self.slice = held
         """As the MVNO last showed it."""
         self.in_doubt = False
-        duration, period = requested_period(tenant).duration, held.quote.period
+        """Whether the change was sent, so that it may have been made."""
+        duration = requested_period(tenant).duration
+        period = held.quote.period
         if (tenant.start or duration) and not period.slot_ms:
             raise InputError("this MVNO is not timed, so it takes no start and no duration")
         start = check_start(tenant, period, record.start)
@@ -47,21 +55,25 @@ class Change:
         end = period.start_ms + duration if duration else None
         if start.in_doubt and self._gives_up_something(end or period.end_ms):
             raise InputError(f"{start.note}; to give up part of it, give that time as the start")
-        self._change = pb.Change(key=record.secret, number=held.changes + 1, end_ms=end)
+        self._request = pb.Change(key=record.secret, number=held.changes + 1, end_ms=end)
 
-    def needless(self) -> Rental | None:
-        """The answer, if the slice is as the tenant wants it already."""
-        if self._before.differs or lacks_template(self.slice):
-            return None
+    def is_needed(self) -> bool:
+        """False if the slice is as the tenant wants it already."""
+        return bool(self._before.differs) or lacks_template(self.slice)
+
+    def unchanged_receipt(self) -> Rental:
+        """The answer to a change that is not needed."""
         return replace(self._before, bill=ZERO)
 
     def attempt(self, channel: Channel) -> Rental:
         """Take one turn."""
         with closing(channel.negotiate()) as stream:
-            stream.send(pb.NegotiateRequest(open=pb.Open(change=self._change)))
+            stream.send(pb.NegotiateRequest(open=pb.Open(change=self._request)))
             answer = receive(stream, "quote", "result")
-            quoted = answer.HasField("quote")
-            rental = self._decide(stream, answer.quote) if quoted else self._made(answer.result)
+            if answer.HasField("quote"):
+                rental = self._answer_quote(stream, answer.quote)
+            else:
+                rental = self._finish(answer.result)
             receive_end(stream)
             return rental
 
@@ -70,30 +82,33 @@ class Change:
         less = (wanted.get(fold(name), 0) < units for name, units in self._before.demand.items())
         return end < self.slice.quote.period.end_ms or any(less)
 
-    def _decide(self, stream: Stream, quote: pb.Quote) -> Rental:
+    def _answer_quote(self, stream: Stream, quote: pb.Quote) -> Rental:
         if not quote.added_prices:
             raise DposError("this MVNO is of an earlier release, which cannot change a slice")
-        before, prices = self._before, prices_in(quote)
+        before = self._before
+        prices = prices_in(quote)
+        added_prices = by_resource(quote, quote.added_prices)
         demand = demand_for(self._tenant, list(prices))
-        old = reordered(tuple(before.demand.values()), list(before.demand), list(prices))
-        both = [*prices.values(), *by_resource(quote, quote.added_prices).values()]
-        due, value = change_bill(both, old, demand), value_for(self._tenant, quote.period)
+        old_demand = reordered(tuple(before.demand.values()), list(before.demand), list(prices))
+        due = change_bill([*prices.values(), *added_prices.values()], old_demand, demand)
+        value = value_for(self._tenant, quote.period)
         wanted = dict(zip(prices, demand, strict=True))
         offer = replace(before, prices=prices, demand=wanted, bill=due, value=value, repeated=False)
         if not accepts_change(value, before.paid, due):
             stream.send(pb.NegotiateRequest(decline=pb.Decline()), last=True)
             return replace(offer, outcome=Outcome.DECLINED)
-        template = templates.to_message(vars(self._tenant.template))
+        template = template_message(self._tenant)
         amendment = pb.Amendment(
             demand=map(to_text, demand), payment=to_text(due), template=template
         )
         self.in_doubt = True
         stream.send(pb.NegotiateRequest(amendment=amendment), last=True)
-        if (result := receive(stream, "result").result).verdict != pb.VERDICT_SUCC:
+        result = receive(stream, "result").result
+        if result.verdict != pb.VERDICT_SUCC:
             return replace(offer, outcome=Outcome.NO_CAPACITY, reason=shortage(result, quote))
-        return self._made(result)
+        return self._finish(result)
 
-    def _made(self, result: pb.Result) -> Rental:
+    def _finish(self, result: pb.Result) -> Rental:
         self.slice = result.earlier
         after = receipt_with_differences(self._tenant, self.slice, self._bought_with)
         if after.differs:

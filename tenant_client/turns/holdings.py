@@ -1,6 +1,6 @@
-"""A wallet beside the ledger. The ledger is right, and the owner is told what differed."""
+"""Reconciling a wallet with the ledger, which is right. The owner is told what differed."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from dpos.v1 import market_pb2 as pb
@@ -37,48 +37,63 @@ def reconcile(keys: OpenWallet, connection: Connection) -> Holdings:
     """Ask about every key that may be this market's, and bring the wallet up to date."""
     if not keys.records:
         return Holdings()
-    (posted,) = connection.call(lambda channel: channel.ask("GetPrices", [pb.GetPricesRequest()]))
-    found = Holdings(market := posted.market_id or None)
-    known = {record.key for record in keys.records if record.receipt and record.market == market}
-    ours = []
+    held = Holdings(market=connection.get_prices().market_id or None)
+    records = _records_to_check(keys, held)
+    slices = connection.get_slices([record.secret for record in records])
+    for record, found in zip(records, slices, strict=True):
+        if found is None:
+            _on_not_found(keys, record, held)
+        elif any(record.key == one.record.key for one in held.live + held.ended):
+            keys.drop(record)  # A copy of a key that has been found already.
+        else:
+            _on_found(keys, record, found, held)
+    return held
+
+
+def _records_to_check(keys: OpenWallet, held: Holdings) -> list[KeyRecord]:
+    """Newest first. Another market's keys are never shown to this one."""
+    market = held.market
+    bought = {record.key for record in keys.records if record.receipt and record.market == market}
+    records = []
     for record in reversed(keys.records):
         if market and record.market not in (None, market):
-            found.elsewhere += _stranger(record, "is of another market, or of an earlier ledger")
-        elif record.receipt or record.key not in known:
-            ours.append(record)
-    requests = [pb.GetSliceRequest(key=record.secret) for record in ours]
-    answers = connection.call(lambda channel: channel.ask("GetSlice", requests))
-    for record, answer in zip(ours, answers, strict=True):
-        if answer is None:
-            _not_found(keys, record, found)
-        elif any(record.key == one.record.key for one in (*found.live, *found.ended)):
-            keys.drop(record)
-        else:
-            state = state_of(answer.slice)
-            if state in LIVE and record.state not in (None, *LIVE):
-                by_time = record.state == "expired" and answer.slice.quote.HasField("period")
-                why = "the MVNO's clock may have been set back" if by_time else _RESTORED
-                found.notes.append(
-                    f"slice {record.slice_id} was {record.state}, and is {state} again: {why}"
-                )
-            if state == "revoked" and record.state != state:
-                why = answer.slice.reason
-                found.notes.append(f"the operator revoked slice {answer.slice.slice_id}: {why}")
-            kept = keys.store_receipt(record, receipt_of(answer.slice), market)
-            (found.live if state in LIVE else found.ended).append(Holding(kept, answer.slice))
-    return found
+            _note_elsewhere(record, "is of another market, or of an earlier ledger", held)
+        elif record.receipt or record.key not in bought:
+            records.append(record)
+    return records
 
 
-def _not_found(keys: OpenWallet, record: KeyRecord, found: Holdings) -> None:
+def _on_found(keys: OpenWallet, record: KeyRecord, found: pb.Slice, held: Holdings) -> None:
+    state = state_of(found)
+    had_ended = record.state is not None and record.state not in LIVE
+    if had_ended and state in LIVE:
+        by_time = record.state == "expired" and found.quote.HasField("period")
+        why = "the MVNO's clock may have been set back" if by_time else _RESTORED
+        held.notes.append(
+            f"slice {record.slice_id} was {record.state}, and is {state} again: {why}"
+        )
+    if state == "revoked" and record.state != state:
+        held.notes.append(f"the operator revoked slice {found.slice_id}: {found.reason}")
+    record = keys.store_receipt(record, receipt_of(found), held.market)
+    if state in LIVE:
+        held.live.append(Holding(record, found))
+    else:
+        held.ended.append(Holding(record, found))
+
+
+def _on_not_found(keys: OpenWallet, record: KeyRecord, held: Holdings) -> None:
     if record.receipt is None:
-        found.pending.append(record)
-    elif record.market is None or found.market is None:
-        found.elsewhere += _stranger(record, "is not known to this MVNO, whose ledger may be new")
+        held.pending.append(record)
+    elif record.market is None or held.market is None:
+        _note_elsewhere(record, "is not known to this MVNO, whose ledger may be new", held)
     elif record.state in LIVE:
-        found.notes.append(f"this market no longer knows slice {record.slice_id}: {_RESTORED}")
-        keys.update(record, receipt=record.receipt | {"state": "missing"})
+        held.notes.append(f"this market no longer knows slice {record.slice_id}: {_RESTORED}")
+        receipt = record.receipt.copy()
+        receipt["state"] = "missing"
+        keys.update(record, replace(record, receipt=receipt))
 
 
-def _stranger(record: KeyRecord, what: str) -> list[str]:
-    place = f", bought at {record.mvno}," if record.mvno else ""
-    return [f"the wallet's slice {record.slice_id}{place} {what}"] * (record.state in LIVE)
+def _note_elsewhere(record: KeyRecord, what: str, held: Holdings) -> None:
+    if record.state in LIVE:
+        place = f", bought at {record.mvno}," if record.mvno else ""
+        held.elsewhere.append(f"the wallet's slice {record.slice_id}{place} {what}")

@@ -1,16 +1,30 @@
-"""The tenant's side of a turn."""
+"""The tenant's side of a purchase.
+
+tenant                       MVNO
+Open                  -->
+                      <--    Quote, or a Result if the key has bought already
+Purchase, or Decline  -->
+                      <--    Result
+Template, if sold     -->
+                      <--    the end of the stream
+"""
 
 from contextlib import closing
 from dataclasses import replace
 
-from dpos import templates
 from dpos.amounts import bill, to_text
 from dpos.errors import InputError
 from dpos.outcome import Outcome, accepts
 from dpos.periods import NO_WISH
 from dpos.plumbing.times import timestamp
 from dpos.v1 import market_pb2 as pb
-from tenant_client.model.tenant import Tenant, demand_for, requested_period, value_for
+from tenant_client.model.tenant import (
+    Tenant,
+    demand_for,
+    requested_period,
+    template_message,
+    value_for,
+)
 from tenant_client.network.interface import Channel, Stream
 from tenant_client.rental import Rental
 from tenant_client.turns.answers import (
@@ -27,8 +41,10 @@ class Purchase:
     """One purchase, over as many attempts as it takes."""
 
     def __init__(self, tenant: Tenant, record: KeyRecord, *, in_doubt: bool) -> None:
-        self._tenant, self._bought_with = tenant, record.start
-        self._key, self._wish = record.secret, requested_period(tenant)
+        self._tenant = tenant
+        self._bought_with = record.start
+        self._key = record.secret
+        self._period = requested_period(tenant)
         self.in_doubt = in_doubt
         """Whether the key may have bought something. Only then is it shown when a turn opens."""
         self.sold: Rental | None = None
@@ -39,65 +55,76 @@ class Purchase:
     def attempt(self, channel: Channel) -> Rental:
         """Take one turn."""
         with closing(channel.negotiate()) as stream:
-            key, (start, duration) = self._key if self.in_doubt else None, self._wish
-            opening = pb.Open(resume_key=key, start_ms=start, duration_ms=duration)
+            opening = pb.Open(
+                resume_key=self._key if self.in_doubt else None,
+                start_ms=self._period.start,
+                duration_ms=self._period.duration,
+            )
             stream.send(pb.NegotiateRequest(open=opening))
-            rental = self._talk(stream)
+            answer = receive(stream, "quote", "result")
+            if answer.HasField("quote"):
+                rental = self._answer_quote(stream, answer.quote)
+            else:
+                rental = self._finish_sale(stream, answer.result)
             receive_end(stream)
             return rental
 
-    def _talk(self, stream: Stream) -> Rental:
-        answer = receive(stream, "quote", "result")
-        if answer.HasField("quote"):
-            quote, prices = answer.quote, prices_in(answer.quote)
-            demand = demand_for(self._tenant, list(prices))
-            due = bill(list(prices.values()), demand)
-            wanted = dict(zip(prices, demand, strict=True))
-            if self._wish != NO_WISH and not quote.HasField("period"):
-                raise InputError("this MVNO is not timed, so it takes no start and no duration")
-            value = value_for(self._tenant, quote.period)
-            offer = Rental(
-                outcome=Outcome.DECLINED,
-                prices=prices,
-                demand=wanted,
-                bill=due,
-                value=value,
-                starts_at=timestamp(quote.period.start_ms),
-                expires_at=timestamp(quote.period.end_ms),
-            )
-            if not accepts(value, due):
-                stream.send(pb.NegotiateRequest(decline=pb.Decline()), last=True)
-                return offer
-            self.in_doubt = True
-            purchase = pb.Purchase(
-                key=self._key,
-                name=self._tenant.name,
-                demand=map(to_text, demand),
-                payment=to_text(due),
-            )
-            stream.send(pb.NegotiateRequest(purchase=purchase))
-            answer = receive(stream, "result")
-            if answer.result.verdict != pb.VERDICT_SUCC:
-                reason = shortage(answer.result, quote)
-                return replace(offer, outcome=Outcome.NO_CAPACITY, reason=reason)
-            self.sold = replace(
-                offer,
-                outcome=Outcome.ADMITTED,
-                paid=due,
-                slice_id=answer.result.slice_id,
-                state="scheduled" if answer.result.scheduled else "active",
-                expires_at=timestamp(answer.result.expires_at_ms),
-            )
-        result, owed = answer.result, True
+    def _answer_quote(self, stream: Stream, quote: pb.Quote) -> Rental:
+        """Decline the quote, or buy at it."""
+        offer = self._offer(quote)
+        if not accepts(value_for(self._tenant, quote.period), offer.bill):
+            stream.send(pb.NegotiateRequest(decline=pb.Decline()), last=True)
+            return offer
+
+        purchase = pb.Purchase(
+            key=self._key,
+            name=self._tenant.name,
+            demand=map(to_text, offer.demand.values()),
+            payment=to_text(offer.bill),
+        )
+        self.in_doubt = True
+        stream.send(pb.NegotiateRequest(purchase=purchase))
+        result = receive(stream, "result").result
+        if result.verdict != pb.VERDICT_SUCC:
+            return replace(offer, outcome=Outcome.NO_CAPACITY, reason=shortage(result, quote))
+
+        self.sold = replace(
+            offer,
+            outcome=Outcome.ADMITTED,
+            paid=offer.bill,
+            slice_id=result.slice_id,
+            state="scheduled" if result.scheduled else "active",
+            expires_at=timestamp(result.expires_at_ms),
+        )
+        return self._finish_sale(stream, result)
+
+    def _offer(self, quote: pb.Quote) -> Rental:
+        """The bill and the value at a quote, as the rental of a tenant that declines."""
+        prices = prices_in(quote)
+        demand = demand_for(self._tenant, list(prices))
+        if self._period != NO_WISH and not quote.HasField("period"):
+            raise InputError("this MVNO is not timed, so it takes no start and no duration")
+        return Rental(
+            outcome=Outcome.DECLINED,
+            prices=prices,
+            demand=dict(zip(prices, demand, strict=True)),
+            bill=bill(list(prices.values()), demand),
+            value=value_for(self._tenant, quote.period),
+            starts_at=timestamp(quote.period.start_ms),
+            expires_at=timestamp(quote.period.end_ms),
+        )
+
+    def _finish_sale(self, stream: Stream, result: pb.Result) -> Rental:
+        """Take the receipt of this sale or an earlier one, and send the template if it is owed."""
+        template_owed = True
         if result.HasField("earlier"):
             self.sold = receipt_with_differences(self._tenant, result.earlier, self._bought_with)
-            owed = lacks_template(result.earlier)
+            template_owed = lacks_template(result.earlier)
         if self.sold is None:
             raise protocol_error("it sent a result before any purchase")
         self.market = result.market_id or None
-        if owed:
-            template = templates.to_message(vars(self._tenant.template))
-            stream.send(pb.NegotiateRequest(template=template), last=True)
+        if template_owed:
+            stream.send(pb.NegotiateRequest(template=template_message(self._tenant)), last=True)
         return self.sold
 
 
