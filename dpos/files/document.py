@@ -22,6 +22,14 @@ from dpos.files.text import MIB, read_text
 from dpos.files.toml_text import parse_toml
 from dpos.names import checked_name, distinct, fold
 
+_CAUSES = {
+    "missing": "is missing; add it",
+    "model_type": "must be a table",
+    "dict_type": "must be a table",
+    "string_type": "must be text in quotes",
+}
+"""Our words for some of pydantic's types of error."""
+
 
 def _amount(given: object) -> Decimal:
     if isinstance(given, str):
@@ -54,10 +62,14 @@ def one_of(what: str, words: Iterable[str]) -> BeforeValidator:
 
 
 def _distinct_numbers(given: object) -> object:
+    if not isinstance(given, dict):
+        return given
     seen: dict[Decimal, str] = {}
-    for key in given if isinstance(given, dict) else ():
-        if seen.setdefault(_amount(key), key) != key:
-            raise ValueError(f"{seen[_amount(key)]!r} and {key!r} are one number; list it once")
+    for key in given:
+        number = _amount(key)
+        if number in seen:
+            raise ValueError(f"{seen[number]!r} and {key!r} are one number; list it once")
+        seen[number] = key
     return given
 
 
@@ -114,12 +126,8 @@ def explain(error: ValidationError) -> str:
     """The first problem, as "field: cause". Lists count from 1."""
     first = error.errors()[0]
     parts = (f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in first["loc"] if p != "[key]")
-    cause = {
-        "missing": "is missing; add it",
-        "model_type": "must be a table",
-        "dict_type": "must be a table",
-        "string_type": "must be text in quotes",
-    }.get(first["type"], first["msg"].removeprefix("Value error, ").replace("Input should", "must"))
+    message = first["msg"].removeprefix("Value error, ").replace("Input should", "must")
+    cause = _CAUSES.get(first["type"], message)
     field = "".join(parts).lstrip(".")
     if first["type"] == "list_type" and isinstance(first["input"], dict):
         cause = f"must be a list: write [[{field}]] above each entry, not [{field}]"
@@ -129,7 +137,9 @@ def explain(error: ValidationError) -> str:
 
 
 def _check_format(data: dict[str, Any], newest: int, source: str) -> None:
-    for given in (given for key, given in data.items() if fold(key) == "format"):
+    for key, given in data.items():
+        if fold(key) != "format":
+            continue
         try:
             version = _whole(given)
         except ValueError as error:
@@ -151,9 +161,9 @@ def _misplaced(data: dict[str, Any], model: type[Document], problem: str) -> str
             if isinstance(kind, type) and issubclass(kind, Section):
                 for key in kind.model_fields:
                     homes.setdefault(key, []).append(table)
-    keys = [("", key) for key in data]
-    keys += [(fold(table), key) for table, inner in data.items() for key in _keys_in(inner)]
-    for table, key in ((table, fold(key)) for table, key in keys):
+    keys = [("", fold(key)) for key in data]
+    keys += [(fold(table), fold(key)) for table, inner in data.items() for key in _keys_in(inner)]
+    for table, key in keys:
         blamed = f"key {key!r}" in problem or problem.startswith(f"{key}: is missing")
         if blamed and key in homes and table not in homes[key]:
             here = f"is below [{table}], so it counts as part of it" if table else "is in no table"

@@ -67,7 +67,8 @@ class _Settings(Section):
 
     @model_validator(mode="after")
     def _horizon_suits_the_slots(self) -> Self:
-        if (slot := self.slot_seconds) is None:
+        slot = self.slot_seconds
+        if slot is None:
             if self.horizon_seconds is not None:
                 raise ValueError("horizon_seconds goes with slot_seconds; add that, or delete it")
             return self
@@ -91,8 +92,8 @@ class _MarketFile(Document):
         if not 1 <= len(self.resources) <= MAX_RESOURCES:
             raise ValueError(f"list 1 to {MAX_RESOURCES} resources, not {len(self.resources)}")
         distinct(resource.name for resource in self.resources)
-        for resource in self.resources if self.market.slot_seconds else ():
-            if fold(resource.name) in TIME_COLUMNS:
+        for resource in self.resources:
+            if self.market.slot_seconds and fold(resource.name) in TIME_COLUMNS:
                 raise ValueError(
                     f"{resource.name!r} is a column of a timed market's tenant table; "
                     "rename the resource"
@@ -114,20 +115,27 @@ def market_to_data(market: Market) -> dict[str, Any]:
     """A market in the shape of its file, with exact amounts as text."""
     settings: dict[str, Any] = {"pricing": market.pricing}
     for key in ("expected_tenants", "slot_seconds", "horizon_seconds"):
-        if (number := getattr(market, key)) is not None:
+        number = getattr(market, key)
+        if number is not None:
             settings[key] = number
     if market.lease_seconds is not None:
         settings["lease_seconds"] = to_text(market.lease_seconds)
-    resources = [
-        {key: v if isinstance(v, str) else to_text(v) for key, v in vars(r).items() if v != ""}
-        for r in market.resources
-    ]
+    resources = [_resource_to_data(resource) for resource in market.resources]
     return {"format": _MarketFile.FORMAT, "market": settings, "resources": resources}
+
+
+def _resource_to_data(resource: Resource) -> dict[str, str]:
+    data = {}
+    for key, value in vars(resource).items():
+        if value != "":
+            data[key] = value if isinstance(value, str) else to_text(value)
+    return data
 
 
 def _build(file: _MarketFile, source: str, pricing: str | None) -> Market:
     resources = tuple(Resource(**dict(resource)) for resource in file.resources)
     market = replace(Market(resources, **dict(file.market)), pricing=pricing or file.market.pricing)
-    if reason := why_unfit(policy_named(market.pricing), market):
+    reason = why_unfit(policy_named(market.pricing), market)
+    if reason:
         raise InputError(f"{source}: {reason}")
     return market

@@ -72,15 +72,15 @@ class _Text:
                 return found
         return None
 
-    def refusal(self, cause: str = "is not a time") -> ValueError:
+    def error(self, cause: str = "is not a time") -> ValueError:
         return ValueError(f"{excerpt(self.whole)} {cause}; write it {WITH_ZONE}")
 
 
-def moment_in(given: str) -> datetime:
+def parse_moment(given: str) -> datetime:
     """The time that a text names. It is naive if the text names no zone."""
     text = _Text(given)
     if len(given) > 200 or "|" in given:
-        raise text.refusal()
+        raise text.error()
     named = text.cut(_ZONE)
     zone = zone_named(named["bracketed"] or named["named"]) if named else None
     clock = text.cut(*_CLOCKS)
@@ -93,7 +93,7 @@ def moment_in(given: str) -> datetime:
     if offset and not abbreviated:
         again = text.cut(_OFFSET)
         if again and _fixed_zone(again) != _fixed_zone(offset):
-            raise text.refusal("has two offsets")
+            raise text.error("has two offsets")
     local = _day(text) + time_of_day
 
     abbreviation = abbreviated["cut"].upper() if abbreviated else None
@@ -126,12 +126,12 @@ def _time_of_day(text: _Text, clock: re.Match[str]) -> timedelta:
     second = Decimal((parts.get("second") or "0").replace(",", "."))
     half = (parts.get("half") or "").lower()
     if (half == "a" and hour > 12) or (half == "p" and hour == 0):
-        raise text.refusal()
+        raise text.error()
     if half and hour <= 12:
         hour = hour % 12 + (12 if half == "p" else 0)
     seconds = 3600 * hour + 60 * minute + second
     if minute >= 60 or second >= 60 or seconds > 86400 or (minute % 1 and parts.get("second")):
-        raise text.refusal()
+        raise text.error()
     return timedelta(microseconds=int(seconds * 10**6))
 
 
@@ -141,7 +141,8 @@ def _refuse_two_times(text: _Text, clock: re.Match[str], start: timedelta) -> No
     by_a_program = clock.groupdict().get("second") or re.search(r"\dT\|", text.rest, re.IGNORECASE)
     if by_a_program or not dash:
         return
-    end, half_a_day = timedelta(hours=int(dash[1]), minutes=int(dash[2] or 0)), timedelta(hours=12)
+    end = timedelta(hours=int(dash[1]), minutes=int(dash[2] or 0))
+    half_a_day = timedelta(hours=12)
     overnight = start - end >= half_a_day
     on_a_12_hour_clock = len(dash[1]) == 1 or clock.groupdict().get("half")
     if end > min(start, half_a_day) or overnight or on_a_12_hour_clock:
@@ -163,7 +164,7 @@ def _day(text: _Text) -> datetime:
     """The start of the day that the rest of the text names."""
     weekday = text.cut(_WEEKDAY)
     if re.search(r"[^\w|,./;()' -]", text.rest.replace(":|", "|"), re.ASCII):
-        raise text.refusal()
+        raise text.error()
     words = re.findall(r"\d+|[a-z]+", text.rest.lower())
     day = _date(text, [word for word in words if word not in _FILLERS])
     check_year(day.year)
@@ -178,13 +179,13 @@ def _day(text: _Text) -> datetime:
 
 def _date(text: _Text, words: list[str]) -> date:
     if not all(word.isdecimal() or word == "w" or _WORDS.month(word) for word in words):
-        raise text.refusal()
+        raise text.error()
     try:
         readings = _readings(words)
     except (ValueError, ArithmeticError):
-        raise text.refusal() from None
+        raise text.error() from None
     if len(readings) != 1:
-        raise text.refusal("may be more than one date")
+        raise text.error("may be more than one date")
     return readings.pop()
 
 

@@ -18,9 +18,8 @@ def write_file(path: Path, text: str, *, secret: bool = False) -> None:
     """Replace a file in one step. A secret is for its owner's eyes, and synced to disk."""
     draft = path.with_name(f".draft-{os.urandom(8).hex()}")
     try:
-        descriptor = os.open(
-            draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600 if secret else 0o666
-        )
+        mode = 0o600 if secret else 0o666
+        descriptor = os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode)
         with os.fdopen(descriptor, "w", encoding="utf-8", newline="") as file:
             file.write(text)
             if secret:

@@ -51,7 +51,7 @@ def parse_start(given: object) -> datetime | timedelta | None:
     if isinstance(given, timedelta):
         return parse_duration(given) if given else given
     # Most tenants name no start, and need not wait for the libraries of dates and zones.
-    from dpos.files.moments import WITH_ZONE, check_year, moment_in
+    from dpos.files.moments import WITH_ZONE, check_year, parse_moment
 
     if not isinstance(given, date | str):
         raise ValueError(f"must be a date and a time with its zone, {WITH_ZONE}")
@@ -59,10 +59,13 @@ def parse_start(given: object) -> datetime | timedelta | None:
         text = " ".join(given.split())
         if text.casefold() == "now":
             return timedelta(0)
-        if wait := re.fullmatch(r"(?:(?:now ?)?\+ ?|in )(.*)", text, re.I):
+        wait = re.fullmatch(r"(?:(?:now ?)?\+ ?|in )(.*)", text, re.I)
+        if wait:
             return parse_duration(wait[1])
         since_1970 = re.fullmatch(r"@([0-9]{1,11}(?:\.[0-9]+)?)", text)
-        given = datetime.fromtimestamp(float(since_1970[1]), UTC) if since_1970 else moment_in(text)
+        given = (
+            datetime.fromtimestamp(float(since_1970[1]), UTC) if since_1970 else parse_moment(text)
+        )
     if not isinstance(given, datetime) or given.utcoffset() is None:
         raise ValueError(f"{given} has no time zone; write it {WITH_ZONE}")
     check_year(given.year)
@@ -85,11 +88,13 @@ def _seconds_in(text: str) -> Decimal:
         return 86400 * days + 3600 * hours + 60 * minutes + seconds
     if re.fullmatch(r"\d+:\d+", text):
         raise ValueError(f"{excerpt(text)} may be hours or minutes; write it as 1h30m or 1m30s")
-    if iso := _ISO.fullmatch(text):
+    iso = _ISO.fullmatch(text)
+    if iso:
         text = "".join(iso.groups("")).lower()
     spelled = _with_last_unit(text) if len(text) < 200 else ""
-    parts = [] if _PART.sub("", spelled) else _PART.findall(spelled)
-    if not parts:
+    parts = _PART.findall(spelled)
+    left_over = _PART.sub("", spelled)
+    if left_over or not parts:
         raise ValueError(f'{excerpt(text)} is not a duration; write seconds, or as "90m" or "2h"')
     return sum((_number(number) * _unit(word) for number, word in parts), Decimal(0))
 

@@ -52,9 +52,11 @@ def parse_toml(path: Path, text: str) -> dict[str, Any]:
 
     if re.match(r"\s*(\{|\[\s*\{)", text):
         raise InputError(f"{path}: it is JSON, and must be TOML: write lines of key = value")
-    if deep := _DEEP_KEY.search(text):
+    deep = _DEEP_KEY.search(text)
+    if deep:
         raise InputError(f"{place(deep)}: a key may have at most 64 parts")
-    if mixed := _MIXED_LIST.search(text):
+    mixed = _MIXED_LIST.search(text)
+    if mixed:
         warnings.warn(f"{place(mixed)}: {mixed[1]} was read as two numbers", stacklevel=1)
     try:
         try:
@@ -69,7 +71,8 @@ def parse_toml(path: Path, text: str) -> dict[str, Any]:
 
 def _hint(text: str, error: Exception) -> str:
     lines = text.rstrip("\n").split("\n")
-    if place := re.search(r"line (\d+), column (\d+)\)$", str(error)):
+    place = re.search(r"line (\d+), column (\d+)\)$", str(error))
+    if place:
         line = lines[min(int(place[1]), len(lines)) - 1]
         found = line[int(place[2]) - 1 :][:1]
         if not found.isascii() and not found.isalpha():
@@ -79,16 +82,17 @@ def _hint(text: str, error: Exception) -> str:
     unquoted = _UNQUOTED.match(line[:300])
     # A key that is given twice is no fault of its value.
     if unquoted and "Cannot overwrite" not in str(error):
-        mended = _mended(unquoted["key"], unquoted["value"])
-        if mended:
-            return f"; {mended}"
+        correction = _correction(unquoted["key"], unquoted["value"])
+        if correction:
+            return f"; {correction}"
     for pattern, hint in _HINTS:
-        if slip := re.search(pattern, line[:300]):
-            return f"; {slip.expand(hint)}"
+        mistake = re.search(pattern, line[:300])
+        if mistake:
+            return f"; {mistake.expand(hint)}"
     return ""
 
 
-def _mended(key: str, value: str) -> str | None:
+def _correction(key: str, value: str) -> str | None:
     """How to write a value so that it keeps its meaning, where the key shows what that is."""
     if key.lower() in _TEXT_KEYS:
         return f'put text in quotes, as {key} = "{value}"'

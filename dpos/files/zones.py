@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from dpos.errors import excerpt, nearest
 
-UNIVERSAL = ("UTC", "GMT", "UT", "Z")
+_UNIVERSAL = ("UTC", "GMT", "UT", "Z")
 
 
 def zone_named(name: str) -> ZoneInfo:
@@ -25,9 +25,9 @@ def zone_named(name: str) -> ZoneInfo:
 
 def offsets_called(abbreviation: str, year: int) -> set[timedelta]:
     """Every offset from UTC that an abbreviation such as CST stands for, anywhere."""
-    if abbreviation in UNIVERSAL:
+    if abbreviation in _UNIVERSAL:
         return {timedelta(0)}
-    return {offset for _, offset in _users(year).get(abbreviation, ())}
+    return {offset for _, offset in _zones_by_abbreviation(year).get(abbreviation, ())}
 
 
 def zone_abbreviated(abbreviation: str, local: datetime) -> timezone:
@@ -37,10 +37,12 @@ def zone_abbreviated(abbreviation: str, local: datetime) -> timezone:
     if len(offsets) != 1:
         raise ValueError(f"{abbreviation} names no one time zone; {remedy}")
     (offset,) = offsets
-    if abbreviation in UNIVERSAL:
+    if abbreviation in _UNIVERSAL:
         return timezone(offset)
     moment = local.replace(tzinfo=timezone(offset))
-    clocks = [moment.astimezone(zone) for zone, _ in _users(local.year)[abbreviation]]
+    clocks = [
+        moment.astimezone(zone) for zone, _ in _zones_by_abbreviation(local.year)[abbreviation]
+    ]
     # People write CET all year round, and in July mostly mean CEST.
     if any(clock.replace(tzinfo=None) > local for clock in clocks):
         raise ValueError(f"places that use {abbreviation} are on summer time then; {remedy}")
@@ -60,7 +62,7 @@ def _zones() -> list[ZoneInfo]:
 
 
 @cache
-def _users(year: int) -> dict[str, set[tuple[ZoneInfo, timedelta]]]:
+def _zones_by_abbreviation(year: int) -> dict[str, set[tuple[ZoneInfo, timedelta]]]:
     """For each abbreviation, the zones that use it in winter or in summer, and for what offset."""
     users: dict[str, set[tuple[ZoneInfo, timedelta]]] = {}
     for zone in _zones():

@@ -1,4 +1,4 @@
-"""A pcap file of the packets that the meter's taps hear."""
+"""A pcap file of the packets that the meter sees."""
 
 import os
 import struct
@@ -15,7 +15,8 @@ class Capture:
     """Without TLS it holds the keys to slices, so only its owner may read it."""
 
     def __init__(self, path: Path) -> None:
-        self._path, self._lock = path, threading.Lock()
+        self._path = path
+        self._lock = threading.Lock()
         self._packets: list[tuple[int, int, bytes]] = []
         self.problem: str | None = None
 
@@ -28,11 +29,10 @@ class Capture:
         if self.problem:
             raise DposError(f"cannot capture packets: {self.problem}; leave out --pcap")
         self._path.unlink(missing_ok=True)
-        with os.fdopen(
-            os.open(self._path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb"
-        ) as file:
-            file.write(
-                struct.pack("=IHHiIII", _MAGIC_NANOSECONDS, 2, 4, 0, 0, LARGEST_PACKET, _RAW_IP)
-            )
-            for *time, packet in sorted(self._packets, key=lambda one: one[:2]):
-                file.write(struct.pack("=IIII", *time, len(packet), len(packet)) + packet)
+        header = struct.pack("=IHHiIII", _MAGIC_NANOSECONDS, 2, 4, 0, 0, LARGEST_PACKET, _RAW_IP)
+        descriptor = os.open(self._path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
+        with os.fdopen(descriptor, "wb") as file:
+            file.write(header)
+            for seconds, nanoseconds, packet in sorted(self._packets, key=lambda one: one[:2]):
+                file.write(struct.pack("=IIII", seconds, nanoseconds, len(packet), len(packet)))
+                file.write(packet)

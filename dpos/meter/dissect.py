@@ -12,8 +12,16 @@ _PREFACE = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n"
 _NEGOTIATE = b"/dpos.v1.MarketService/Negotiate"
 _FRAME_HEADER = 9
 _FRAME_TYPES = (
-    *("DATA", "HEADERS", "PRIORITY", "RST_STREAM", "SETTINGS"),
-    *("PUSH_PROMISE", "PING", "GOAWAY", "WINDOW_UPDATE", "CONTINUATION"),
+    "DATA",
+    "HEADERS",
+    "PRIORITY",
+    "RST_STREAM",
+    "SETTINGS",
+    "PUSH_PROMISE",
+    "PING",
+    "GOAWAY",
+    "WINDOW_UPDATE",
+    "CONTINUATION",
 )
 _RECORD_HEADER = 5
 _TLS_RECORD_TYPES = range(20, 24)
@@ -38,14 +46,18 @@ class Dissector:
 
     def feed(self, direction: str, data: bytes) -> None:
         """Take the next bytes of one direction."""
-        counts, pending = self._tally.counts[direction], self._pending[direction]
+        counts = self._tally.counts[direction]
+        pending = self._pending[direction]
         counts["tcp_payload"] += len(data)
         pending += data
         is_tls = self._is_tls.setdefault(direction, data[0] in _TLS_RECORD_TYPES)
         self._tally.encrypted |= is_tls
         take = self._take_record if is_tls else self._take_frame
         try:
-            while direction not in self._given_up and (used := take(direction, pending)):
+            while direction not in self._given_up:
+                used = take(direction, pending)
+                if not used:
+                    break
                 del pending[:used]
         except (HyperframeError, HPACKError, ValueError):
             self._given_up.add(direction)
@@ -62,6 +74,7 @@ class Dissector:
         return self._tally
 
     def _take_record(self, direction: str, pending: bytearray) -> int:
+        """Count one TLS record, and return its size; 0 if it is not all here yet."""
         if len(pending) < _RECORD_HEADER:
             return 0
         if pending[0] not in _TLS_RECORD_TYPES:
@@ -71,7 +84,8 @@ class Dissector:
             return 0
         counts = self._tally.counts[direction]
         counts["tls"] += _RECORD_HEADER
-        kind, body = pending[0], pending[_RECORD_HEADER : _RECORD_HEADER + length]
+        kind = pending[0]
+        body = pending[_RECORD_HEADER : _RECORD_HEADER + length]
         # TLS 1.2 encrypts all that follows a change of cipher. TLS 1.3 sends that record for show,
         # and may follow it with a second hello.
         whole = int.from_bytes(body[1:4]) == length - 4
@@ -83,6 +97,7 @@ class Dissector:
         return _RECORD_HEADER + length
 
     def _take_frame(self, direction: str, pending: bytearray) -> int:
+        """Count one HTTP/2 frame, and return its size; 0 if it is not all here yet."""
         counts = self._tally.counts[direction]
         if direction == UP and not self._preface_seen:
             if not _PREFACE.startswith(pending[: len(_PREFACE)]):
@@ -108,7 +123,8 @@ class Dissector:
         elif isinstance(frame, RstStreamFrame) or "END_STREAM" in frame.flags:
             self._turns.discard(frame.stream_id)
         kind = _FRAME_TYPES[pending[3]] if pending[3] < len(_FRAME_TYPES) else "OTHER"
-        counts[f"{'http2_turn' if frame.stream_id else 'http2_setup'}.{kind}"] += size - carried
+        layer = "http2_turn" if frame.stream_id else "http2_setup"
+        counts[f"{layer}.{kind}"] += size - carried
         return size
 
     def _take_headers(self, frame: HeadersFrame | ContinuationFrame) -> None:

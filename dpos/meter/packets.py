@@ -15,14 +15,15 @@ _ETH_P_IP = 0x0800
 _SO_ATTACH_FILTER, _SO_TIMESTAMPNS = 26, 35
 _SOL_PACKET, _PACKET_STATISTICS = 263, 6
 _HEADERS = 80
-_SYN_ALONE = 0x02
+_SYN, _ACK = 0x02, 0x10
 
 
 class PacketCounter:
     """Counts the packets of each connection to a listening address. It may capture them too."""
 
     def __init__(self, address: Address, capture: Capture | None) -> None:
-        self._port, self._capture = address.port, capture
+        self._port = address.port
+        self._capture = capture
         self._size = LARGEST_PACKET if capture else _HEADERS
         self._lock = threading.Lock()
         self._by_client: dict[int, dict[str, Counter[str]]] = {}
@@ -30,7 +31,8 @@ class PacketCounter:
         self._missing: str | None = "only a meter on 127.0.0.1 under Linux counts them"
         if sys.platform == "linux" and address.host.startswith("127."):
             try:
-                self._tap, self._missing = _open_tap(address.port, self._size), None
+                self._tap = _open_tap(address.port, self._size)
+                self._missing = None
             except OSError:
                 self._missing = "this process may not capture packets (it lacks CAP_NET_RAW)"
         if capture and self._missing:
@@ -48,9 +50,8 @@ class PacketCounter:
                         seconds, nanoseconds = struct.unpack("ll", stamps[0][2])
                         self._capture.add(seconds, nanoseconds, packet)
                 except BlockingIOError:
-                    _, drops = struct.unpack(
-                        "II", self._tap.getsockopt(_SOL_PACKET, _PACKET_STATISTICS, 8)
-                    )
+                    statistics = self._tap.getsockopt(_SOL_PACKET, _PACKET_STATISTICS, 8)
+                    _, drops = struct.unpack("II", statistics)
                     if drops:
                         self._missing = "the kernel dropped some of the captured packets"
                     return
@@ -76,9 +77,11 @@ class PacketCounter:
         tcp = 4 * (packet[0] & 0x0F)
         source, target = struct.unpack_from("!HH", packet, tcp)
         direction, client = (UP, source) if target == self._port else (DOWN, target)
-        if packet[tcp + 13] & 0x12 == _SYN_ALONE:
+        flags = packet[tcp + 13]
+        if flags & _SYN and not flags & _ACK:  # A new connection.
             self._by_client[client] = {UP: Counter(), DOWN: Counter()}
-        if counts := self._by_client.get(client):
+        counts = self._by_client.get(client)
+        if counts:
             counts[direction].update(packets=1, ip_bytes=int.from_bytes(packet[2:4]))
 
 

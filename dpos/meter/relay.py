@@ -37,7 +37,8 @@ class Relay:
         self._packets = PacketCounter(self.address, capture)
         self._changed = threading.Condition()
         self._clients: set[socket.socket] = set()
-        self._alarm, self._wake = socket.socketpair()
+        # Closing the first makes the second readable, which stops the thread that accepts.
+        self._stop, self._stopped = socket.socketpair()
         self._acceptor = threading.Thread(target=self._keep_accepting, daemon=True)
         self._acceptor.start()
 
@@ -51,20 +52,20 @@ class Relay:
 
     def close(self) -> None:
         """Stop listening, then end and report the connections that are still open."""
-        self._wake.close()
+        self._stop.close()
         self._acceptor.join()
         with self._changed:
             self._accept_waiting()
             for client in self._clients:
                 _shut(client, socket.SHUT_RDWR)
         self.settle()
-        for opened in (self._listener, self._alarm, self._packets):
+        for opened in (self._listener, self._stopped, self._packets):
             opened.close()
 
     def _keep_accepting(self) -> None:
         with selectors.DefaultSelector() as selector:
             selector.register(self._listener, selectors.EVENT_READ)
-            selector.register(self._alarm, selectors.EVENT_READ)
+            selector.register(self._stopped, selectors.EVENT_READ)
             while all(ready.fileobj is self._listener for ready, _ in selector.select()):
                 with self._changed:
                     self._accept_waiting()
@@ -75,14 +76,15 @@ class Relay:
                 client, peer = self._listener.accept()
                 client.setblocking(True)
                 self._clients.add(client)
-                joined = client, from_socket(peer)
-                threading.Thread(target=self._join, args=joined, daemon=True).start()
+                arguments = client, from_socket(peer)
+                threading.Thread(target=self._relay, args=arguments, daemon=True).start()
 
-    def _join(self, client: socket.socket, peer: Address) -> None:
-        dissector, joined = Dissector(), False
+    def _relay(self, client: socket.socket, peer: Address) -> None:
+        dissector = Dissector()
+        connected = False
         try:
             with client, socket.create_connection(self._target, _CONNECT_SECONDS) as server:
-                joined = True
+                connected = True
                 server.settimeout(None)
                 self._pass_both_ways(client, server, dissector)
         except (OSError, UnicodeError):
@@ -94,7 +96,7 @@ class Relay:
             with self._changed:
                 self._clients.remove(client)
                 self._changed.notify_all()
-                if joined:
+                if connected:
                     self._report(peer, tally)
 
     def _pass_both_ways(
@@ -105,7 +107,10 @@ class Relay:
         def pump(direction: str, source: socket.socket, sink: socket.socket) -> None:
             way = DelayedSocket(sink, self._round_trip / 2) if self._round_trip else sink
             with suppress(OSError):
-                while data := source.recv(65536):
+                while True:
+                    data = source.recv(65536)
+                    if not data:
+                        break
                     # The request must be dissected before its answer is. If the sink has gone,
                     # the source has still sent these bytes, so reading goes on.
                     with in_order:

@@ -1,9 +1,9 @@
 """Bytes by layer and direction. Each byte of TCP payload is counted in exactly one layer."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple, TypedDict
 
 from dpos.plumbing.command import columns
 
@@ -19,8 +19,49 @@ _LABELS = {
     "unparsed": "not understood",
 }
 LAYERS = tuple(_LABELS)
-_FRAMED = ("http2_turn", "http2_setup")
-_FROM_ENDPOINT = ("paper_model", "protobuf", "grpc_framing")
+_ROW_LABELS = _LABELS | {
+    "tcp_payload": "TCP payload (the sum)",
+    "ip_bytes": "IP bytes",
+    "packets": "packets",
+    "paper_model": "the paper's count",
+}
+_OFTEN_EMPTY = ("tls", "hidden", "unparsed")
+
+
+class LayerBytes(TypedDict):
+    """Bytes by layer, as results store them. What was not measured is None."""
+
+    paper_model: int | None
+    protobuf: int | None
+    grpc_framing: int | None
+    http2_turn: int | None
+    http2_setup: int | None
+    tls: int
+    hidden: int
+    unparsed: int
+    tcp_payload: int
+    packets: int | None
+    ip_bytes: int | None
+    http2_frames: dict[str, dict[str, int]] | None
+    """For each of the two HTTP/2 layers, its bytes by type of frame."""
+
+
+class WireData(LayerBytes):
+    """The `wire` of a result: both directions together, then each alone."""
+
+    up: LayerBytes
+    down: LayerBytes
+    connections: int
+    notes: list[str]
+
+
+class LayerRow(NamedTuple):
+    """A row of the table of layers."""
+
+    label: str
+    up: int | None
+    down: int | None
+    both: int | None
 
 
 def paper_count(resources: int) -> dict[str, int]:
@@ -65,25 +106,36 @@ class Tally:
         for direction, size in paper_count(resources).items():
             self.counts[direction]["paper_model"] += size
 
-    def to_data(self) -> dict[str, Any]:
-        """The totals, then the same by direction. What was not measured is None."""
-        both = self._layers(self.counts[UP] + self.counts[DOWN])
-        directions = {direction: self._layers(counts) for direction, counts in self.counts.items()}
-        return {**both, **directions, "connections": self.connections, "notes": self._notes()}
+    def to_data(self) -> WireData:
+        """The totals, then the same by direction."""
+        return {
+            **self._layers(self.counts[UP] + self.counts[DOWN]),
+            "up": self._layers(self.counts[UP]),
+            "down": self._layers(self.counts[DOWN]),
+            "connections": self.connections,
+            "notes": self._notes(),
+        }
 
-    def _layers(self, counts: Counter[str]) -> dict[str, Any]:
-        names = ("paper_model", *LAYERS, "tcp_payload", "packets", "ip_bytes")
-        layers: dict[str, Any] = {name: counts[name] for name in names}
-        layers["http2_frames"] = {}
-        for layer in _FRAMED:
-            frames = {k.partition(".")[2]: counts[k] for k in sorted(counts) if f"{layer}." in k}
-            layers[layer], layers["http2_frames"][layer] = sum(frames.values()), frames
-        if self.encrypted:
-            layers |= dict.fromkeys((*_FRAMED, "http2_frames"))
-            layers |= dict.fromkeys(() if self.endpoint_known else _FROM_ENDPOINT)
-        if self.packets_missing:
-            layers |= dict.fromkeys(("packets", "ip_bytes"))
-        return layers
+    def _layers(self, counts: Counter[str]) -> LayerBytes:
+        frames_seen = not self.encrypted
+        messages_seen = not self.encrypted or self.endpoint_known
+        packets_seen = not self.packets_missing
+        turn = _frames(counts, "http2_turn")
+        setup = _frames(counts, "http2_setup")
+        return LayerBytes(
+            paper_model=counts["paper_model"] if messages_seen else None,
+            protobuf=counts["protobuf"] if messages_seen else None,
+            grpc_framing=counts["grpc_framing"] if messages_seen else None,
+            http2_turn=sum(turn.values()) if frames_seen else None,
+            http2_setup=sum(setup.values()) if frames_seen else None,
+            tls=counts["tls"],
+            hidden=counts["hidden"],
+            unparsed=counts["unparsed"],
+            tcp_payload=counts["tcp_payload"],
+            packets=counts["packets"] if packets_seen else None,
+            ip_bytes=counts["ip_bytes"] if packets_seen else None,
+            http2_frames={"http2_turn": turn, "http2_setup": setup} if frames_seen else None,
+        )
 
     def _notes(self) -> list[str]:
         notes = []
@@ -101,25 +153,36 @@ class Tally:
         return notes
 
 
-def layer_rows(wire: dict[str, Any], *, every_layer: bool = False) -> list[tuple[Any, ...]]:
-    """`Tally.to_data` as rows for people: a label, up, down and both. Frames are indented."""
-    labels = _LABELS | {"tcp_payload": "TCP payload (the sum)", "ip_bytes": "IP bytes"}
-    labels |= {"packets": "packets", "paper_model": "the paper's count"}
-    sides = (wire[UP], wire[DOWN], wire)
+def layer_rows(wire: WireData, *, every_layer: bool = False) -> list[LayerRow]:
+    """`Tally.to_data` as rows for people. Each type of frame is indented below its layer."""
+    # A layer is looked up by a variable here, which a TypedDict does not allow.
+    up: Mapping[str, Any] = wire["up"]
+    down: Mapping[str, Any] = wire["down"]
+    both: Mapping[str, Any] = wire
+    frames = wire["http2_frames"] or {}
     rows = []
-    for layer, label in labels.items():
-        if wire[layer] == 0 and layer in ("tls", "hidden", "unparsed") and not every_layer:
+    for layer, label in _ROW_LABELS.items():
+        if both[layer] == 0 and layer in _OFTEN_EMPTY and not every_layer:
             continue
-        rows.append((label, *(side[layer] for side in sides)))
-        for frame in (wire["http2_frames"] or {}).get(layer, ()):
-            rows.append((f"  {frame}", *(s["http2_frames"][layer].get(frame, 0) for s in sides)))
+        rows.append(LayerRow(label, up[layer], down[layer], both[layer]))
+        for frame, size in frames.get(layer, {}).items():
+            size_up = up["http2_frames"][layer].get(frame, 0)
+            size_down = down["http2_frames"][layer].get(frame, 0)
+            rows.append(LayerRow(f"  {frame}", size_up, size_down, size))
     return rows
 
 
-def layer_table(wire: dict[str, Any]) -> str:
+def layer_table(wire: WireData) -> str:
     """`Tally.to_data` as text."""
     rows = [
         [label, *("not measured" if size is None else f"{size:,}" for size in sizes)]
         for label, *sizes in layer_rows(wire)
     ]
     return "\n".join([columns([["bytes", "up", "down", "both"], *rows]), *wire["notes"]])
+
+
+def _frames(counts: Counter[str], layer: str) -> dict[str, int]:
+    """An HTTP/2 layer is counted by type of frame, under keys such as "http2_turn.DATA"."""
+    prefix = f"{layer}."
+    keys = [key for key in sorted(counts) if key.startswith(prefix)]
+    return {key.removeprefix(prefix): counts[key] for key in keys}

@@ -29,7 +29,8 @@ class Chart:
         return next(n * unit for n in (1, 1.2, 1.6, 2, 3, 4, 6, 8, 10) if n * unit >= highest)
 
     def paths(self) -> list[str]:
-        top, width = self.top, self.end - self.start
+        top = self.top
+        width = self.end - self.start
         paths = []
         for line in self.lines.values():
             # Of the points that fall on one spot, the last is drawn.
@@ -38,10 +39,15 @@ class Chart:
                 for x, y in line
             }
             moves = [f"H{x}V{y}" if n else f"M{x} {y}" for n, (x, y) in enumerate(spots.items())]
-            paths.append("".join(moves) + "H1000" * bool(moves))
+            if moves:
+                moves.append("H1000")
+            paths.append("".join(moves))
         return paths
 
 
 def time_unit(span: int) -> tuple[str, int]:
     """The unit to draw so many milliseconds in, and its length."""
-    return next((unit for unit in _UNITS if span >= 3 * unit[1]), _UNITS[-1])
+    for name, length in _UNITS:
+        if span >= 3 * length:
+            return name, length
+    return _UNITS[-1]

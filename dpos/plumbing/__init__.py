@@ -1,1 +1,5 @@
-"""Sockets, certificates, clocks and command lines. The mechanism imports none of it."""
+"""Sockets, certificates, clocks and command lines, for all three commands.
+
+It may import `dpos.errors`, `dpos.files` and `dpos.v1`. The mechanism (amounts, admission and
+pricing) imports none of it.
+"""

@@ -52,7 +52,7 @@ def parse_addresses(text: str) -> list[Address]:
 def resolve(address: Address) -> list[Address]:
     """The numeric addresses behind a name, IPv4 first."""
     try:
-        found = socket.getaddrinfo(*address, type=socket.SOCK_STREAM)
+        found = socket.getaddrinfo(address.host, address.port, type=socket.SOCK_STREAM)
     except (OSError, UnicodeError) as error:
         cause = str(getattr(error, "strerror", error)).lower()
         raise InputError(f"cannot look up {address.host} ({cause}); check the name") from None
@@ -81,7 +81,8 @@ def listen_on(address: Address) -> socket.socket:
     numeric = resolve(address)[0]
     try:
         # `bind` would drop a zone that is written in the host.
-        family, *_, name = socket.getaddrinfo(*numeric, type=socket.SOCK_STREAM)[0]
+        found = socket.getaddrinfo(numeric.host, numeric.port, type=socket.SOCK_STREAM)
+        family, _, _, _, name = found[0]
         return socket.create_server(name, family=family, backlog=1024)
     except OSError as error:
         cause = str(error.strerror).partition(" (")[0].lower()

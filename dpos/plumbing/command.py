@@ -114,12 +114,12 @@ def run_app(app: typer.Typer) -> None:
         _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), 1)
 
 
-def print_json(data: dict[str, Any]) -> None:
+def print_json(data: Mapping[str, object]) -> None:
     """Print the one JSON object of --json."""
     print(to_json(data), flush=True)
 
 
-def to_json(data: dict[str, Any], indent: int | None = None) -> str:
+def to_json(data: Mapping[str, object], indent: int | None = None) -> str:
     """JSON in which amounts are numbers."""
     return json.dumps(data, default=_number, allow_nan=False, indent=indent)
 
@@ -132,10 +132,12 @@ def figure(number: Decimal | float) -> str:
 def columns(rows: Sequence[Sequence[str]]) -> str:
     """A plain table: the first column to the left, the others to the right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join(
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
-        for row in rows
-    )
+    lines = []
+    for row in rows:
+        cells = [cell.rjust(width) for cell, width in zip(row, widths, strict=True)]
+        cells[0] = row[0].ljust(widths[0])
+        lines.append("  ".join(cells).rstrip())
+    return "\n".join(lines)
 
 
 def span_table(what: str, spans: Sequence[tuple[str, str, Mapping[str, Decimal]]]) -> str:
@@ -146,7 +148,9 @@ def span_table(what: str, spans: Sequence[tuple[str, str, Mapping[str, Decimal]]
         [start[:19].replace("T", " "), end[:19].replace("T", " "), *map(figure, figures.values())]
         for start, end, figures in spans[:MAX_SPANS]
     ]
-    table = columns([[f"{what} from (UTC)", "until", *spans[0][2]], *rows])
+    _, _, first_figures = spans[0]
+    header = [f"{what} from (UTC)", "until", *first_figures]
+    table = columns([header, *rows])
     return f"{table}\nMore rows are in --json." if len(spans) > len(rows) else table
 
 

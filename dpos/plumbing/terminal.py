@@ -4,7 +4,7 @@ import io
 import re
 import sys
 
-_STEERING = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_CONTROL_CHARACTERS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
 class _Escaping(io.TextIOWrapper):
@@ -13,16 +13,19 @@ class _Escaping(io.TextIOWrapper):
     def write(self, text: str) -> int:
         if self.exact:
             return super().write(text)
-        super().write(_STEERING.sub(lambda found: ascii(found[0])[1:-1], text))
+        super().write(_CONTROL_CHARACTERS.sub(lambda found: ascii(found[0])[1:-1], text))
         return len(text)
 
 
 def escape_output() -> None:
     """From now on, print control and direction characters as escapes."""
     for name in ("stdout", "stderr"):
-        if isinstance(plain := getattr(sys, name), io.TextIOWrapper):
+        plain = getattr(sys, name)
+        if isinstance(plain, io.TextIOWrapper):
             by_line = plain.line_buffering or plain.write_through
-            safe = _Escaping(plain.buffer, plain.encoding, "backslashreplace", None, by_line)
+            safe = _Escaping(
+                plain.buffer, plain.encoding, errors="backslashreplace", line_buffering=by_line
+            )
             setattr(sys, name, safe)
 
 

@@ -52,9 +52,13 @@ def check_dates(path: Path) -> None:
 
 
 def expiry_warnings(folder: Path) -> dict[str, datetime]:
-    """When each of a folder's certificates ends, by what to say of it."""
-    ends = {p: _dates(p)[1] for name in (AUTHORITY, CERTIFICATE) if (p := folder / name).exists()}
-    return {f"{p} ends on {end:%Y-%m-%d %H:%M} UTC; {_RENEW}": end for p, end in ends.items()}
+    """For each of a folder's certificates, the warning to give and when it expires."""
+    notices = {}
+    for path in (folder / AUTHORITY, folder / CERTIFICATE):
+        if path.exists():
+            _, end = _dates(path)
+            notices[f"{path} ends on {end:%Y-%m-%d %H:%M} UTC; {_RENEW}"] = end
+    return notices
 
 
 def expires_soon(end: datetime) -> bool:
@@ -77,5 +81,8 @@ def _dates(path: Path) -> tuple[datetime, datetime]:
         found = x509.load_pem_x509_certificates(read_bytes(path))
     except ValueError:
         raise InputError(f"{path}: it is not a certificate in PEM form") from None
-    first, last = (min, max) if path.name == AUTHORITY else (max, min)
-    return first(c.not_valid_before_utc for c in found), last(c.not_valid_after_utc for c in found)
+    starts = [certificate.not_valid_before_utc for certificate in found]
+    ends = [certificate.not_valid_after_utc for certificate in found]
+    if path.name == AUTHORITY:
+        return min(starts), max(ends)
+    return max(starts), min(ends)

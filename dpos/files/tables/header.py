@@ -68,12 +68,14 @@ class Columns:
     skipped: list[int] = field(default_factory=list)
     notes: list[int] = field(default_factory=list)
     """Those of the skipped that hold text."""
-    doubts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
 def find_header(text: str, expected: Expected) -> Header | None:
     """The first line with the most known columns."""
-    best, most, known = None, 0, expected.known
+    known = expected.known
+    best = None
+    most = 0
     lines = [
         (text[found.start() : min(found.end(), found.start() + _LONGEST_HEADER)], found.end())
         for found in islice(LINE.finditer(text), _LINES_ABOVE_HEADER + 1)
@@ -84,8 +86,10 @@ def find_header(text: str, expected: Expected) -> Header | None:
                 cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
             except csv.Error:
                 continue
-            if (count := len({_split(cell, known)[0] for cell in cells} - {None})) > most:
-                best, most = Header(delimiter, cells, number, end), count
+            names = {_name_and_unit(cell, known)[0] for cell in cells} - {None}
+            if len(names) > most:
+                best = Header(delimiter, cells, number, end)
+                most = len(names)
     if best:
         for above, (line, _) in enumerate(lines[: best.line - 1], 1):
             if sum(looks_numeric(cell.strip()) for cell in line.split(best.delimiter)) > 1:
@@ -101,22 +105,24 @@ def match_columns(header: Header, expected: Expected, rows: Iterable[list[str]])
     An unknown column of numbers is an error, because skipping it could change the result, unless
     all are 0. So is one that seems to be a column of ours under another name.
     """
-    columns, known, strangers = Columns(), expected.known, {}
+    columns = Columns()
+    known = expected.known
+    unknown_labels = {}
     for place, cell in enumerate(header.cells):
-        name, unit = _split(cell, known)
+        name, unit = _name_and_unit(cell, known)
         if name in columns.read.values():
             raise LineError(header.line, f"the column {excerpt(name)} appears twice")
         if name:
             columns.read[place] = name
-            columns.doubts += _unit_doubts(header.line, name, unit, expected.units.get(name))
+            columns.warnings += _unit_warnings(header.line, name, unit, expected.units.get(name))
         elif _UNNAMED.fullmatch(fold(cell)) or (place == 0 and not cell.strip()):
             # This is how data-frame libraries save their row numbers.
             columns.skipped.append(place)
         elif cell.strip():
-            strangers[place] = fold(cell)
+            unknown_labels[place] = fold(cell)
     absent = [folded for folded, name in known.items() if name not in columns.read.values()]
-    samples = _samples(rows, strangers)
-    for place, label in strangers.items():
+    samples = _samples(rows, unknown_labels)
+    for place, label in unknown_labels.items():
         cells = samples[place]
         numbers = cells and all(map(looks_numeric, cells))
         zeros = cells and all(map(_ZERO.fullmatch, cells))
@@ -128,9 +134,11 @@ def match_columns(header: Header, expected: Expected, rows: Iterable[list[str]])
         if numbers and not numbering and not zeros:
             raise LineError(header.line, unknown("column", label, known.values()))
         columns.skipped.append(place)
-        columns.notes += [] if numbering or zeros else [place]
-        columns.doubts.append(f"the column {excerpt(label)} is not used")
-    if missing := [name for name in expected.required if name not in columns.read.values()]:
+        if not numbering and not zeros:
+            columns.notes.append(place)
+        columns.warnings.append(f"the column {excerpt(label)} is not used")
+    missing = [name for name in expected.required if name not in columns.read.values()]
+    if missing:
         raise LineError(header.line, f"add the missing column {missing[0]!r}")
     return columns
 
@@ -166,14 +174,15 @@ def _resembled(label: str, names: Sequence[str]) -> str | None:
     return None
 
 
-def _split(cell: str, known: Mapping[str, str]) -> tuple[str | None, str]:
+def _name_and_unit(cell: str, known: Mapping[str, str]) -> tuple[str | None, str]:
     """The column that a header's cell names, and the unit in brackets after it."""
-    if fold(cell) not in known and (parts := _WITH_UNIT.fullmatch(cell.strip())):
+    parts = None if fold(cell) in known else _WITH_UNIT.fullmatch(cell.strip())
+    if parts:
         return known.get(fold(parts[1])), parts[2].strip()
     return known.get(fold(cell)), ""
 
 
-def _unit_doubts(line: int, name: str, unit: str, wanted: str | None) -> Iterable[str]:
+def _unit_warnings(line: int, name: str, unit: str, wanted: str | None) -> Iterable[str]:
     if not unit or wanted is None or _plain_unit(unit) == _plain_unit(wanted):
         return []
     if not wanted:

@@ -24,7 +24,7 @@ class Cell(NamedTuple):
 
 
 def decimal_mark(cells: Iterable[Cell], delimiter: str) -> tuple[str | None, LineError | None]:
-    """The mark, or None if nothing shows it, and a doubt to warn of.
+    """The mark, or None if nothing shows it, and a warning if there is a doubt.
 
     One cell alone may be a slip, so it never makes other numbers a thousand times larger.
     """
@@ -32,34 +32,37 @@ def decimal_mark(cells: Iterable[Cell], delimiter: str) -> tuple[str | None, Lin
     first: dict[str, Cell] = {}
     ambiguous: Counter[str] = Counter()
     for cell in cells:
-        if shown := mark_shown(cell.text):
+        shown = mark_shown(cell.text)
+        if shown:
             proofs.setdefault(shown, []).append(cell)
             if len(proofs[shown]) == _ENOUGH:
                 break
         elif is_ambiguous(cell.text):
-            first.setdefault(cell.text[-4], cell)
-            ambiguous[cell.text[-4]] += 1
+            its_mark = cell.text[-4]
+            first.setdefault(its_mark, cell)
+            ambiguous[its_mark] += 1
     if not proofs and delimiter != ",":
         return None, None
     mark = max(proofs, key=lambda one: len(proofs[one]), default=".")
-    if odd := proofs.get(_OTHER[mark]):
-        raise _odd_one(odd[0], _OTHER[mark], proofs[mark][0])
+    odd = proofs.get(_OTHER[mark])
+    if odd:
+        raise _mixed_marks_error(odd[0], _OTHER[mark], proofs[mark][0])
     thousands = first.get(_OTHER[mark])
     if delimiter == "," and mark == ".":
-        return mark, thousands and _reading(thousands, "thousands")
+        return mark, _read_as_warning(thousands, "thousands") if thousands else None
     shown_by = proofs[mark]
     if any("." in cell.text and "," in cell.text for cell in shown_by):
         return mark, None
     if thousands and len(shown_by) == 1:
-        raise _odd_one(shown_by[0], mark, thousands)
+        raise _mixed_marks_error(shown_by[0], mark, thousands)
     if thousands and ambiguous[_OTHER[mark]] > len(shown_by):
-        return mark, _reading(thousands, "thousands")
+        return mark, _read_as_warning(thousands, "thousands")
     if len(shown_by) == 1 and ambiguous[mark] > 1:
-        return mark, _reading(first[mark], "decimals")
+        return mark, _read_as_warning(first[mark], "decimals")
     return mark, None
 
 
-def _odd_one(odd: Cell, mark: str, other: Cell) -> LineError:
+def _mixed_marks_error(odd: Cell, mark: str, other: Cell) -> LineError:
     return LineError(
         odd.line,
         f"{odd} has the decimal mark {mark!r}, but line {other.line} has {excerpt(other.text)}; "
@@ -67,6 +70,6 @@ def _odd_one(odd: Cell, mark: str, other: Cell) -> LineError:
     )
 
 
-def _reading(cell: Cell, marking: str) -> LineError:
+def _read_as_warning(cell: Cell, marking: str) -> LineError:
     number = cell.text[:-4] + ("" if marking == "thousands" else ".") + cell.text[-3:]
     return LineError(cell.line, f"{cell} was read as {number}: here that mark is for {marking}")

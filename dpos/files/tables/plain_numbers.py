@@ -23,7 +23,7 @@ def plain_numbers(
             return None
         parts[1::2] = quoted.split("\0")
         text = "".join(parts)
-    if mark == "," != delimiter:
+    if mark == "," and delimiter != ",":
         text = text.replace(",", ".")
     lines = text.removesuffix("\n").split("\n")
     if not any(lines):
@@ -35,4 +35,6 @@ def plain_numbers(
     places = np.arange(len(lines))
     if len(numbers) != len(lines):
         places = places[list(map(bool, lines))]
-    return (places, numbers) if len(places) == len(numbers) and np.isfinite(numbers).all() else None
+    if len(places) != len(numbers) or not np.isfinite(numbers).all():
+        return None
+    return places, numbers

@@ -48,19 +48,20 @@ class Table:
         self._text = read_text(path, limit)
         self._text_columns = expected.text
         self._warned_of_notes = False
-        with self._blaming():
-            if (header := find_header(self._text, expected)) is None:
+        with self._naming_the_file():
+            header = find_header(self._text, expected)
+            if header is None:
                 names = ", ".join(expected.known.values())
                 raise InputError(f"{path}: found no header row; its columns are: {names}")
             self._header = header
             self._check_length(expected)
             rows = (cells for _, cells in self._split_all())
             self._columns = match_columns(header, expected, rows)
-            self._mark, doubt = decimal_mark(self._marked_cells(), header.delimiter)
-        for problem in self._columns.doubts:
+            self._mark, warning = decimal_mark(self._marked_cells(), header.delimiter)
+        for problem in self._columns.warnings:
             self.warn(header.line, problem)
-        if doubt:
-            self.warn(doubt.line, str(doubt))
+        if warning:
+            self.warn(warning.line, str(warning))
         self.numeric = [n for n in self._columns.read.values() if n not in expected.text]
         """The columns of numbers, in the file's order."""
 
@@ -68,9 +69,9 @@ class Table:
         """An error that names the file and the line."""
         return InputError(f"{self.path}, line {line}: {problem}")
 
-    def warn(self, line: int, doubt: str) -> None:
+    def warn(self, line: int, problem: str) -> None:
         """Say that something doubtful was read."""
-        warnings.warn(str(self.error(line, doubt)), stacklevel=1)
+        warnings.warn(str(self.error(line, problem)), stacklevel=1)
 
     def rows(self) -> Iterator[Row]:
         """The rows that are not empty."""
@@ -86,7 +87,8 @@ class Table:
 
     def blocks(self) -> Iterator[tuple[NDArray[np.int64], NDArray[np.float64]]]:
         """A table of numbers alone, a part at a time: each row's line, and its `numeric` cells."""
-        summaries, labels = Summaries(len(self.numeric)), dict[int, str]()
+        summaries = Summaries(len(self.numeric))
+        labels: dict[int, str] = {}
         for span in self._spans():
             for lines, numbers, named in self._blocks(span):
                 yield lines, numbers
@@ -96,9 +98,9 @@ class Table:
 
     def check(self, summaries: Summaries, labels: Mapping[int, str]) -> None:
         """Refuse a row of totals, or warn of what may be one."""
-        with self._blaming():
-            for doubt in summaries.doubts(labels):
-                self.warn(doubt.line, str(doubt))
+        with self._naming_the_file():
+            for warning in summaries.warnings(labels):
+                self.warn(warning.line, str(warning))
 
     def _blocks(
         self, span: _Span
@@ -108,11 +110,16 @@ class Table:
         if short and len(self._columns.read) + len(self._columns.skipped) == width:
             text = self._text[span.start : span.end]
             plain = plain_numbers(text, self._header.delimiter, self._mark)
-            if plain and plain[1].shape[1] == width:
-                yield plain[0] + span.line, plain[1][:, list(self._columns.read)], {}
-                return
+            if plain:
+                offsets, cells = plain
+                if cells.shape[1] == width:
+                    yield span.line + offsets, cells[:, list(self._columns.read)], {}
+                    return
         rest = self._rows(span)
-        while rows := list(islice(rest, _ROWS_AT_ONCE)):
+        while True:
+            rows = list(islice(rest, _ROWS_AT_ONCE))
+            if not rows:
+                return
             numbers = [[float(self.number(row, name)) for name in self.numeric] for row in rows]
             named = {row.line: row.summary for row in rows if row.summary}
             yield np.array([row.line for row in rows]), np.array(numbers), named
@@ -121,7 +128,9 @@ class Table:
         """Refuse too many rows before any time is spent on their cells."""
         most = expected.most_rows
         if most is not None and self._text.count("\n") > most:
-            for line, _ in islice(self._split_all(), most, None):
+            one_too_many = next(islice(self._split_all(), most, None), None)
+            if one_too_many:
+                line, _ = one_too_many
                 raise self.error(line, f"a table may list at most {most:,} {expected.rows_are}")
 
     def _split_all(self) -> Iterator[tuple[int, list[str]]]:
@@ -130,7 +139,9 @@ class Table:
 
     def _spans(self) -> Iterator[_Span]:
         """The text below the header, in parts that end where a row does."""
-        text, start, line = self._text, self._header.end, self._header.line + 1
+        text = self._text
+        start = self._header.end
+        line = self._header.line + 1
         while start < len(text):
             end = text.find("\n", start + _BLOCK) + 1 or len(text)
             last = text.rfind("\n", start, end - 1) + 1 or start
@@ -140,7 +151,8 @@ class Table:
                 if text.count('"', start, end) % 2:
                     end = len(text)
                 yield _Span(start, end, line)
-            start, line = end, line + text.count("\n", start, end)
+            line += text.count("\n", start, end)
+            start = end
 
     def _split(self, span: _Span) -> Iterator[tuple[int, list[str]]]:
         def lines() -> Iterator[str]:
@@ -149,41 +161,51 @@ class Table:
                     raise self.error(line, "it is longer than 1 MiB")
                 yield found[0]
 
-        line, delimiter = span.line, self._header.delimiter
+        line = span.line
+        delimiter = self._header.delimiter
         reader = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True, strict=True)
         try:
             for raw in reader:
-                if any(cells := [cell.strip() for cell in raw]):
+                cells = [cell.strip() for cell in raw]
+                if any(cells):
                     yield line, cells
                 line = span.line + reader.line_num
         except csv.Error as error:
             raise self.error(line, f"cannot split this row ({error}); check its quotes") from None
 
     def _rows(self, span: _Span) -> Iterator[Row]:
-        read, skipped = self._columns.read, self._columns.skipped
-        used, width = {*read, *skipped}, max(read) + 1
+        read = self._columns.read
+        skipped = self._columns.skipped
+        used = {*read, *skipped}
+        width = max(read) + 1
         labels = [*(place for place in read if read[place] in self._text_columns), *skipped]
         for line, cells in self._split(span):
             if len(cells) < width or any(c for n, c in enumerate(cells) if n not in used):
-                raise self.error(line, self._misfit(cells))
+                raise self.error(line, self._why_misaligned(cells))
             self._check_notes(line, cells)
             found = (cells[n] for n in labels if n < len(cells) and names_a_summary(cells[n]))
             yield Row(line, {name: cells[n] for n, name in read.items()}, next(found, None))
 
     def _marked_cells(self) -> Iterator[Cell]:
         """The numbers that hold a point or a comma."""
-        text, comma = self._text, self._header.delimiter == ","
+        if self._header.delimiter == "," and self._text.find('"', self._header.end) < 0:
+            return
         numeric = {n: c for n, c in self._columns.read.items() if c not in self._text_columns}
         for span in self._spans():
-            if comma and text.find('"', self._header.end) < 0:
-                return
-            inside = "".join(text[span.start : span.end].split('"')[1::2]) if comma else ""
-            points = text.find(".", span.start, span.end) >= 0
-            if points or ("," in inside if comma else text.find(",", span.start, span.end) >= 0):
+            if self._may_hold_a_mark(span):
                 for line, cells in self._split(span):
                     for n, cell in enumerate(cells):
                         if n in numeric and ("." in cell or "," in cell):
                             yield Cell(line, numeric[n], cell)
+
+    def _may_hold_a_mark(self, span: _Span) -> bool:
+        text = self._text[span.start : span.end]
+        if "." in text:
+            return True
+        if self._header.delimiter == ",":
+            quoted_parts = text.split('"')[1::2]
+            return "," in "".join(quoted_parts)
+        return "," in text
 
     def _check_notes(self, line: int, cells: list[str]) -> None:
         """A decimal comma without quotes pushes a number into a column of notes."""
@@ -193,7 +215,7 @@ class Table:
                     self._warned_of_notes = True
                     self.warn(line, "a note is a number; put quotes around a number with a comma")
 
-    def _misfit(self, cells: list[str]) -> str:
+    def _why_misaligned(self, cells: list[str]) -> str:
         named = len(self._columns.read) + len(self._columns.skipped)
         problem = f"the row's {len(cells)} cells do not line up with the header's {named} columns"
         if self._header.delimiter == "," and len(cells) > named:
@@ -201,7 +223,7 @@ class Table:
         return problem
 
     @contextmanager
-    def _blaming(self) -> Iterator[None]:
+    def _naming_the_file(self) -> Iterator[None]:
         try:
             yield
         except LineError as error:

@@ -29,7 +29,8 @@ class Summaries:
     """Takes a table's numbers block by block, and keeps only what could be a summary."""
 
     def __init__(self, columns: int) -> None:
-        self._sums, self._rows = np.zeros(columns), 0
+        self._sums = np.zeros(columns)
+        self._rows = 0
         self._named: dict[int, _Numbers] = {}
         self._largest: dict[int, tuple[int, _Numbers]] = {}
         self._running_total: int | None = None
@@ -59,23 +60,26 @@ class Summaries:
         self._sums += rows.sum(axis=0)
         self._rows += len(rows)
 
-    def doubts(self, labels: Mapping[int, str]) -> Iterator[LineError]:
+    def warnings(self, labels: Mapping[int, str]) -> Iterator[LineError]:
         """Rows to warn of. Raises LineError for one whose label and numbers both give it away."""
         for line, row in self._named.items():
-            if what := self._summary_in(row):
+            what = self._summary_in(row)
+            if what:
                 raise LineError(
                     line,
                     f"{excerpt(labels[line])} is the {what} of the rows around it; "
                     "delete the row, or rename it if it is not",
                 )
-        for line in list(self._named)[:1]:
+        if self._named:
+            line = next(iter(self._named))
             yield LineError(line, f"{excerpt(labels[line])} may be a summary, and was read as data")
         totals = [
             line
             for line, row in self._largest.values()
             if self._rows > 2 and row.any() and _near(row, self._sums - row).all()
         ]
-        if found := next(iter(totals), self._running_total):
+        found = totals[0] if totals else self._running_total
+        if found:
             row_name = excerpt(labels[found]) if found in labels else "this row"
             yield LineError(found, f"{row_name} is the sum of other rows, and was read as data")
 
