@@ -3,11 +3,12 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, TypedDict
+from typing import Any, Final, NamedTuple, TypedDict
 
 from dpos.plumbing.command import columns
 
-UP, DOWN = "up", "down"
+UP: Final = "up"
+DOWN: Final = "down"
 GRPC_PREFIX = 5
 _LABELS = {
     "protobuf": "protobuf payload",

@@ -9,12 +9,12 @@ from dataclasses import replace
 from pathlib import Path
 from statistics import fmean
 from tempfile import TemporaryDirectory
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from dpos.amounts import total
 from dpos.errors import DposError
 from dpos.meter.session import Meter
-from dpos.meter.tally import DOWN, UP, Tally, layer_rows
+from dpos.meter.tally import DOWN, UP, Tally, WireData, layer_rows
 from dpos.plumbing.address import parse_addresses
 from dpos.plumbing.command import columns, figure
 from dpos.plumbing.transcript import Line
@@ -130,9 +130,10 @@ def protocols_table(protocols: dict[str, dict[str, Any]]) -> str:
     """`measure_protocols` as text."""
     ran = {name: one for name, one in protocols.items() if not one["reason"]}
     layers = [
-        {row[0]: row[-1] for row in layer_rows(one, every_layer=True)} for one in ran.values()
+        {row.label: row.both for row in layer_rows(cast(WireData, one), every_layer=True)}
+        for one in ran.values()
     ]
-    rows = [
+    rows: list[list[Any]] = [
         [label, *(one[label] for one in layers)]
         for label in layers[0]
         if label[0] != " " and any(one[label] for one in layers) and label != "the paper's count"
@@ -179,7 +180,8 @@ def _figures(
     if protocol != "dpos":
         for side in (wire, wire[UP], wire[DOWN]):
             side["paper_model"] = None
-    return wire | {
+    return {
+        **wire,
         "welfare": total(map(scenario.gain, chosen)),
         "admitted": len(chosen),
         "winners": [tenant.name for tenant in chosen],

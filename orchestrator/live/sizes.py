@@ -3,11 +3,10 @@
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
 
 from dpos.errors import DposError
 from dpos.meter.session import Meter
-from dpos.meter.tally import Tally, layer_rows
+from dpos.meter.tally import Tally, WireData, layer_rows
 from dpos.plumbing.address import parse_addresses
 from dpos.plumbing.command import columns
 from orchestrator.live.run import open_market, run_live
@@ -23,7 +22,7 @@ from tenant_client.metered import MeteredMvno
 class Sizes:
     """A market's bytes under each of the four conditions, and the runs behind the first two."""
 
-    wire: dict[str, dict[str, Any]]
+    wire: dict[str, WireData]
     plain_runs: list[TenantRun]
     tls_runs: list[TenantRun]
 
@@ -57,21 +56,23 @@ def whole_run(scenario: Scenario, *, tls: bool) -> list[TenantRun]:
     return runs
 
 
-def sizes_table(sizes: dict[str, dict[str, Any]], tenants: int) -> str:
+def sizes_table(sizes: dict[str, WireData], tenants: int) -> str:
     """The mean for a tenant, by layer."""
     means = [
-        {row[0]: row[-1] for row in layer_rows(wire, every_layer=True)} for wire in sizes.values()
+        {row.label: row.both for row in layer_rows(wire, every_layer=True)}
+        for wire in sizes.values()
     ]
     rows = [
-        [
-            label,
-            *("not measured" if m[label] is None else f"{m[label] / tenants:,.1f}" for m in means),
-        ]
+        [label, *(_mean(totals[label], tenants) for totals in means)]
         for label in means[0]
         if not label.startswith(" ")
     ]
     notes = dict.fromkeys(note for wire in sizes.values() for note in wire["notes"])
     return "\n".join([columns([[f"bytes a tenant, of {tenants}", *sizes], *rows]), *notes])
+
+
+def _mean(total: int | None, tenants: int) -> str:
+    return "not measured" if total is None else f"{total / tenants:,.1f}"
 
 
 def _on_one_connection(scenario: Scenario, *, tls: bool) -> Tally:
