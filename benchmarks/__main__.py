@@ -28,7 +28,8 @@ BENCHMARKS = {
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("names", nargs="*", help=", ".join(BENCHMARKS))
 names = parser.parse_args().names or list(BENCHMARKS)
-if unknown := set(names) - BENCHMARKS.keys():
+unknown = set(names) - BENCHMARKS.keys()
+if unknown:
     parser.error(f"unknown benchmark {unknown.pop()!r}")
 # An install has bytecode, as gRPC's has, but a checkout may not.
 for package in ("dpos", "mvno_server", "tenant_client", "orchestrator"):

@@ -43,7 +43,8 @@ def batched_trials(folder: Path) -> Iterator[Line]:
 
 
 def million_flows(folder: Path) -> Iterator[Line]:
-    rng, rows = np.random.default_rng(0), 1_000_000
+    rng = np.random.default_rng(0)
+    rows = 1_000_000
     figures = [rng.uniform(0.1, 50, rows), rng.integers(1, 200, rows), rng.integers(0, 4, rows)]
     flows, tenant = folder / "flows.csv", folder / "tenant.toml"
     np.savetxt(flows, np.transpose(figures), "%.3f,%d,%d", header="rate,latency,qos", comments="")
@@ -74,11 +75,13 @@ def _plain_loop(
     demands: list[list[float]],
 ) -> list[bool]:
     """The rule of dpos on Python's own floats, which is quicker than NumPy for one tenant."""
-    spread, tie = sum(ceiling) - sum(cost), 1 + SLACK
+    spread = sum(ceiling) - sum(cost)
+    tie = 1 + SLACK
     curves = [
         (q, low - q, 1 + math.log(spread / (low - q))) for q, low in zip(cost, floor, strict=True)
     ]
-    sold, admitted = [0.0] * len(cost), []
+    sold = [0.0] * len(cost)
+    admitted = []
     for value, demand in zip(values, demands, strict=True):
         prices = [
             q + margin * math.exp(max(y * alpha - 1, 0))

@@ -42,7 +42,8 @@ async def _trade(address: str, each: int, connections: int, resources: int) -> T
 
 async def _buy(stub: MarketServiceStub, sales: int, resources: int) -> list[float]:
     order = pb.Purchase(name="tenant", demand=["1"] * resources)
-    purchase, turns = pb.NegotiateRequest(purchase=order), []
+    purchase = pb.NegotiateRequest(purchase=order)
+    turns = []
     for _ in range(sales):
         began = time.perf_counter()
         call = stub.Negotiate()

@@ -21,7 +21,8 @@ def whole_run(folder: Path) -> Iterator[Line]:
 
 
 def one_rent(folder: Path) -> Iterator[Line]:
-    (file := folder / "acme.toml").write_text('name = "acme"\nvalue = 150\n[demand]\nr0 = 20\n')
+    file = folder / "acme.toml"
+    file.write_text('name = "acme"\nvalue = 150\n[demand]\nr0 = 20\n')
     states = (folder / str(n) for n in count())
     with own_mvno(roomy_market(), folder / "mvno") as address:
         rent = ("dpos-tenant", "rent", file, "--mvno", address, "--state")

@@ -11,7 +11,8 @@ from dpos.plumbing.address import Address, parse_address
 
 def accept(listener: socket.socket, target: Address, round_trip: float) -> None:
     while True:
-        near, far = listener.accept()[0], socket.create_connection(target)
+        near = listener.accept()[0]
+        far = socket.create_connection(target)
         for ends in ((near, far), (far, near)):
             threading.Thread(target=carry, args=(*ends, round_trip / 2), daemon=True).start()
 
@@ -20,7 +21,10 @@ def carry(source: socket.socket, sink: socket.socket, seconds: float) -> None:
     sink.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     link = DelayedSocket(sink, seconds)
     with suppress(OSError):
-        while data := source.recv(65536):
+        while True:
+            data = source.recv(65536)
+            if not data:
+                break
             link.sendall(data)
     link.finish()
     with suppress(OSError):

@@ -17,8 +17,9 @@ from orchestrator.live.mvno_process import own_mvno
 
 def more_tenants(folder: Path) -> Iterator[Line]:
     start, usual, large = (run_seconds(folder / str(n), n) for n in (1, 100, 1000))
-    each = 1000 * (large - start) / 999, 1000 * (usual - start) / 99
-    yield Line("ms a tenant in a run: 1,000 beside 100", *each)
+    ours = 1000 * (large - start) / 999
+    baseline = 1000 * (usual - start) / 99
+    yield Line("ms a tenant in a run: 1,000 beside 100", ours, baseline)
 
 
 def more_resources(folder: Path) -> Iterator[Line]:

@@ -43,7 +43,9 @@ def sell(writer: Writer, sales: int, together: int = 1, *, declines: bool = Fals
         rest: list[Command] = [
             StoreTemplate(one.holder, None, {"slice_type": "embb"}) for one in purchases
         ]
-        writer.serve(rest + [DeclineQuote(None, quote)] * (together * declines))
+        if declines:
+            rest += [DeclineQuote(None, quote)] * together
+        writer.serve(rest)
 
 
 def cost_of_a_sale(folder: Path) -> Iterator[Line]:
@@ -61,7 +63,9 @@ def cost_of_a_sale(folder: Path) -> Iterator[Line]:
 
 def cost_of_a_booking(folder: Path) -> Iterator[Line]:
     """Bookings of 12 slots, anywhere within the longest horizon, without waiting for the disk."""
-    hour, dice, demand = 3_600_000, random.Random(0), (Decimal(1),) * 3
+    hour = 3_600_000
+    dice = random.Random(0)
+    demand = (Decimal(1),) * 3
     market = replace(roomy_market(), slot_seconds=3600, horizon_seconds=3600 * MAX_HORIZON_SLOTS)
 
     def make_bookings(writer: Writer, bookings: int, together: int = 1) -> None:
@@ -83,9 +87,9 @@ def cost_of_a_booking(folder: Path) -> Iterator[Line]:
         open_writer(folder / "new.db", synced=False, market=market) as new,
     ):
         make_bookings(full, 100_000, 250)
-        each = in_turns(
+        ours, baseline = in_turns(
             5,
             lambda: seconds(lambda: make_bookings(full, 1000)),
             lambda: seconds(lambda: make_bookings(new, 1000)),
         )
-    yield Line("ms a booking without gRPC: after 100,000 beside a new ledger", *each)
+    yield Line("ms a booking without gRPC: after 100,000 beside a new ledger", ours, baseline)

@@ -8,8 +8,8 @@ import copy
 import math
 from collections.abc import Iterator
 from decimal import Decimal
-from itertools import groupby, takewhile
-from typing import Any
+from itertools import groupby
+from typing import Any, NotRequired, TypedDict
 
 import numpy as np
 
@@ -25,6 +25,18 @@ from dpos.pricing.policy import Array, ClockedPolicy
 
 _BLOCK = 64
 _LEARNED_UNDER = ("pricing", "names", "expected_tenants")
+
+
+class Snapshot(TypedDict):
+    """An inventory as JSON data, as a checkpoint stores it. Amounts are exact text."""
+
+    sold: list[str]
+    revenue: str
+    slices: int
+    memory: dict[str, list[Any]]
+    """The policy's arrays, as nested lists of floats."""
+    calendar: NotRequired[list[tuple[int, int, list[str], int, int]]]
+    """In a timed market, each `Span` as its start, stop, sold, slices and ending."""
 
 
 def terms_of(market: Market) -> Terms:
@@ -43,7 +55,8 @@ class Inventory:
 
     def __init__(self, market: Market, kind: type[Policy] | None = None, slot: int = 0) -> None:
         kind = kind or policy_named(market.pricing)
-        if reason := why_unfit(kind, market):
+        reason = why_unfit(kind, market)
+        if reason:
             raise InputError(reason)
         self.market = market
         self.policy = kind(terms_of(market))
@@ -69,17 +82,21 @@ class Inventory:
     def quote(self, slots: range | None = None) -> Amounts:
         """The price of one unit of each resource for all of some slots, for the next tenant."""
         slots = self._or_now(slots)
-        if (kept := self._quote) is None or kept[0] != slots:
-            each = self.slot_prices(slots).sum(axis=0) / self._scale
-            kept = self._quote = slots, tuple(map(price, each.tolist()))
-        return kept[1]
+        kept = self._quote
+        if kept is not None and kept[0] == slots:
+            return kept[1]
+        each = self.slot_prices(slots).sum(axis=0) / self._scale
+        prices = tuple(map(price, each.tolist()))
+        self._quote = slots, prices
+        return prices
 
     def price_spans(self, slots: range) -> Iterator[tuple[range, Amounts]]:
         """The prices of a unit for one slot, for each run of slots that has the same."""
         start = slots.start
         for prices, run in groupby((self.slot_prices(slots) / self._scale).tolist()):
-            alike = range(start, start := start + len(list(run)))
-            yield alike, tuple(map(price, prices))
+            stop = start + len(list(run))
+            yield range(start, stop), tuple(map(price, prices))
+            start = stop
 
     def slot_prices(self, slots: range) -> Array:
         """The price of all of each resource, with a row for each slot."""
@@ -109,7 +126,8 @@ class Inventory:
         """The state now, which later turns leave alone. A built-in policy replaces its arrays."""
         twin = object.__new__(Inventory)
         vars(twin).update(vars(self))
-        twin.policy, twin.calendar = copy.copy(self.policy), self.calendar.copy()
+        twin.policy = copy.copy(self.policy)
+        twin.calendar = self.calendar.copy()
         return twin
 
     def settle(
@@ -122,7 +140,8 @@ class Inventory:
         first_visit: bool = True,
     ) -> None:
         """End a turn. The demand, payment and slots count only if the tenant was admitted."""
-        slots, admitted = from_slot(self.slot, self._or_now(slots)), outcome is Outcome.ADMITTED
+        slots = from_slot(self.slot, self._or_now(slots))
+        admitted = outcome is Outcome.ADMITTED
         if admitted:
             self.calendar.book(demand, slots)
             self.revenue = EXACT.add(self.revenue, payment)
@@ -146,19 +165,23 @@ class Inventory:
         return self.quote(kept) + self.quote(added)
 
     def short_of_change(self, old: Claim, new: Claim) -> list[int]:
-        return sorted({c for part in additions(old, new) for c in self.short_of(*part)})
+        short: set[int] = set()
+        for demand, slots in additions(old, new):
+            short.update(self.short_of(demand, slots))
+        return sorted(short)
 
     def change(self, old: Claim, new: Claim, payment: Decimal) -> None:
         """Put one claim in place of another."""
-        self.free(*old)
-        self.calendar.book(*new)
+        self.free(old.demand, old.slots)
+        self.calendar.book(new.demand, new.slots)
         self.revenue = EXACT.add(self.revenue, payment)
-        for part in additions(old, new):
-            self._note_sale(*part)
+        for demand, slots in additions(old, new):
+            self._note_sale(demand, slots)
 
     def under(self, market: Market) -> "Inventory":
         """The same sales under other terms. A policy keeps what it has learned, if it can."""
-        old, moved = self.market, Inventory(market, slot=self.slot)
+        old = self.market
+        moved = Inventory(market, slot=self.slot)
         for span in self.calendar.spans():
             moved.calendar.fill(span._replace(sold=reordered(span.sold, old.names, market.names)))
         moved.revenue = self.revenue
@@ -170,9 +193,12 @@ class Inventory:
         """Let time pass. The state is the same whether it does so at once or in steps."""
         if slot <= self.slot:
             return
-        if isinstance(policy := self.policy, ClockedPolicy):
-            for passing in takewhile(lambda _: not policy.at_rest, range(self.slot, slot)):
-                policy.pass_slot(self.calendar.units(range(passing, passing + 1))[0] / self._scale)
+        if isinstance(self.policy, ClockedPolicy):
+            for passing in range(self.slot, slot):
+                if self.policy.at_rest:
+                    break
+                sold = self.calendar.units(range(passing, passing + 1))[0]
+                self.policy.pass_slot(sold / self._scale)
         self.calendar.move_to(slot)
         self._quote = None
 
@@ -180,11 +206,12 @@ class Inventory:
         return Calendar(len(self.market.resources), slot, _BLOCK if self.market.slot_ms else 1)
 
     def take_calendar(self, calendar: Calendar) -> None:
-        self.calendar, self._quote = calendar, None
+        self.calendar = calendar
+        self._quote = None
 
-    def snapshot(self) -> dict[str, Any]:
+    def snapshot(self) -> Snapshot:
         """All that has changed since the market opened, as JSON data."""
-        kept = {
+        kept: Snapshot = {
             "sold": [to_text(units) for units in self.sold],
             "revenue": to_text(self.revenue),
             "slices": self.slices,
@@ -192,24 +219,27 @@ class Inventory:
         }
         if self.market.slot_ms:
             kept["calendar"] = [
-                [slots.start, slots.stop, list(map(to_text, sold)), *counts]
-                for slots, sold, *counts in self.calendar.spans()
+                (slots.start, slots.stop, list(map(to_text, sold)), slices, ending)
+                for slots, sold, slices, ending in self.calendar.spans()
             ]
         return kept
 
-    def restore(self, snapshot: dict[str, Any], slot: int = 0) -> None:
+    def restore(self, snapshot: Snapshot, slot: int = 0) -> None:
         """Go on from a snapshot that was taken in this slot."""
-        calendar, count = self.empty_calendar(slot), snapshot["slices"]
-        for *ends, sold, slices, ending in snapshot.get(
-            "calendar", [[0, 1, snapshot["sold"], count, count]]
-        ):
-            calendar.fill(Span(range(*ends), tuple(map(Decimal, sold)), slices, ending))
+        count = snapshot["slices"]
+        only_slot = (0, 1, snapshot["sold"], count, count)
+        calendar = self.empty_calendar(slot)
+        for start, stop, sold, slices, ending in snapshot.get("calendar", [only_slot]):
+            calendar.fill(Span(range(start, stop), tuple(map(Decimal, sold)), slices, ending))
         self.take_calendar(calendar)
         self.revenue = Decimal(snapshot["revenue"])
         self.policy.memory = {name: np.array(rows) for name, rows in snapshot["memory"].items()}
 
     def _note_sale(self, demand: Amounts, slots: range) -> None:
-        if isinstance(self.policy, ClockedPolicy) and (slots := from_slot(self.slot, slots)):
+        if not isinstance(self.policy, ClockedPolicy):
+            return
+        slots = from_slot(self.slot, slots)
+        if slots:
             leads = range(slots.start - self.slot, slots.stop - self.slot)
             self.policy.note_sale(np.array(demand, dtype=float) / self._scale, leads)
 

@@ -41,7 +41,8 @@ class Calendar:
     """The slots from `first` on."""
 
     def __init__(self, resources: int, first: int, block: int) -> None:
-        self.first, self._size = first, block
+        self.first = first
+        self._size = block
         self._blocks: dict[int, _Block] = {}
         self._empty = _Block(np.zeros((block, resources + 2), object), np.zeros((block, resources)))
 
@@ -68,7 +69,8 @@ class Calendar:
 
     def book(self, demand: Amounts, slots: range, slices: int = 1) -> None:
         """Add a slice to those of its slots that are not past, or with -1 take it away."""
-        if slots := from_slot(self.first, slots):
+        slots = from_slot(self.first, slots)
+        if slots:
             self._add(slots, [slices * one for one in steps(demand)] + [slices, 0], slices)
 
     def fill(self, span: Span) -> None:
@@ -96,7 +98,8 @@ class Calendar:
     def booked_until(self) -> int:
         """The slot after the last that any slice holds."""
         for number in sorted(self._blocks, reverse=True):
-            if (held := np.flatnonzero(self._blocks[number].exact[:, -2])).size:
+            held = np.flatnonzero(self._blocks[number].exact[:, -2])
+            if held.size:
                 return max(self.first, number * self._size + int(held[-1]) + 1)
         return self.first
 
@@ -120,7 +123,8 @@ class Calendar:
     def _add(self, slots: range, row: list[int], ending: int) -> None:
         change = np.array(row, object)
         for number, block, rows in self._parts(slots):
-            exact, units = block.exact.copy(), block.units.copy()
+            exact = block.exact.copy()
+            units = block.units.copy()
             exact[rows] += change
             units[rows] = exact[rows, :-2] / _ONE
             self._blocks[number] = _Block(exact, units)

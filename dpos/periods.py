@@ -72,7 +72,8 @@ def period_of(market: Market, wish: Wish, now: int) -> Period | None:
 
 def check_wish(market: Market, wish: Wish, now: int) -> None:
     """Raise ValueError if a market does not book this period now."""
-    if (period := period_of(market, wish, now)) is None:
+    period = period_of(market, wish, now)
+    if period is None:
         if wish != NO_WISH:
             raise ValueError("this market is not timed, so it takes no start and no duration")
     elif period.start < now - min(_GRACE, market.slot_ms):

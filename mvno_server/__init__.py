@@ -1,1 +1,4 @@
-"""The MVNO: it posts prices, admits tenants one at a time and keeps the ledger."""
+"""The MVNO: it posts prices, admits tenants and keeps the ledger.
+
+Its folders are layers, which docs/architecture.md draws. It may import `dpos`, never the tenant.
+"""

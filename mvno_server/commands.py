@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import grpc
 
@@ -11,6 +11,7 @@ from dpos.admission import Inventory
 from dpos.amounts import Amounts
 from dpos.market import Market
 from dpos.periods import ALWAYS, Period, from_slot, slots_of
+from dpos.templates import TemplateData
 from mvno_server.ledger.entries import Entry
 from mvno_server.state.slices import Slice
 
@@ -35,10 +36,11 @@ class Purchase(NamedTuple):
 
 
 class Quote(NamedTuple):
-    """A quote, and the entry whose state it came from."""
+    """The prices that one turn was given."""
 
     prices: Amounts
     after: int
+    """The entry whose state they came from."""
     slot: int = 0
     """The slot of that state."""
     period: Period | None = None
@@ -53,6 +55,7 @@ class CommittedState:
 
     market_id: str
     after: int
+    """The last entry that it includes."""
     inventory: Inventory
     time: int
     good_until: float = math.inf
@@ -93,7 +96,7 @@ class StoreTemplate(NamedTuple):
 
     holder: str
     identity: str | None
-    template: dict[str, Any]
+    template: TemplateData
 
 
 class Buy(NamedTuple):
@@ -113,7 +116,7 @@ class ChangeSlice(NamedTuple):
     quote: Quote
     demand: Amounts
     payment: Decimal
-    template: dict[str, Any]
+    template: TemplateData
 
 
 class DeclineQuote(NamedTuple):
@@ -126,6 +129,7 @@ class DeclineQuote(NamedTuple):
 class Sold(NamedTuple):
     slice: Slice
     offered: Decimal
+    """What the tenant offered to pay, which may be rounded otherwise than the bill."""
 
 
 class Short(NamedTuple):

@@ -56,7 +56,8 @@ def trade(address: str, client: int, seed: int, done: threading.Event) -> dict[s
             name, wallet = f"t{client}-{number}", Wallet()
             demand = {"cpu": dice.randint(1, 12)}
             tenant = Tenant(name, dice.uniform(0, 300), demand, Template(coverage=[name]))
-            if (rental := mvno.rent(tenant, wallet)).outcome is Outcome.ADMITTED:
+            rental = mvno.rent(tenant, wallet)
+            if rental.outcome is Outcome.ADMITTED:
                 told[name] = rental
                 held.append((name, wallet))
             elif held and dice.random() < 0.5:

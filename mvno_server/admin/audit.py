@@ -14,18 +14,23 @@ _UNREADABLE = (UnreadableEntryError, LookupError, ValueError, TypeError, Arithme
 def audit(ledger: Ledger) -> dict[str, int]:
     """How many entries there are of each kind. Raises DposError at the first that is wrong."""
     ledger.check_storage()
-    state, origins, end = MarketState(ledger), Counter[int](), 0
+    state = MarketState(ledger)
+    origins = Counter[int]()
+    end = 0
     # A first pass finds the states that later quotes came from, so that only those are kept.
     for row in ledger.rows():
         end = row.seq
-        if origin := quote_origin(row):
+        origin = quote_origin(row)
+        if origin:
             origins[origin] += 1
-    replay, counts = Replay(state, origins), Counter([state.last.kind])
+    replay = Replay(state, origins)
+    counts = Counter([state.last.kind])
     for row in ledger.rows(after=state.last):
         if row.seq > end:
             break
         try:
-            replay.take(row, entry := decode(row))
+            entry = decode(row)
+            replay.take(row, entry)
         except (DisagreementError, *_UNREADABLE) as error:
             problem = error if isinstance(error, DisagreementError) else f"cannot read it: {error}"
             raise DposError(

@@ -51,7 +51,9 @@ class Authority:
         """Fill a folder for --tls: for a server if it has hosts, else for a tenant."""
         key = ec.generate_private_key(ec.SECP256R1())
         # A server may also call itself, as a health check does. A tenant can never be a server.
-        uses = [ExtendedKeyUsageOID.CLIENT_AUTH, *([ExtendedKeyUsageOID.SERVER_AUTH] * bool(hosts))]
+        uses = [ExtendedKeyUsageOID.CLIENT_AUTH]
+        if hosts:
+            uses.append(ExtendedKeyUsageOID.SERVER_AUTH)
         draft = self._draft(_subject(name), self._certificate.subject, key, _TERM)
         draft = draft.add_extension(x509.ExtendedKeyUsage(uses), critical=False)
         if hosts:
@@ -66,7 +68,8 @@ class Authority:
         renewed = []
         for file in sorted(self._folder.glob(f"**/*/{CERTIFICATE}")):
             try:
-                old, trusted = _read_certificate(file), _read_certificate(file.with_name(AUTHORITY))
+                old = _read_certificate(file)
+                trusted = _read_certificate(file.with_name(AUTHORITY))
                 old.verify_directly_issued_by(self._certificate)
             except (ValueError, TypeError, InputError, InvalidSignature):
                 continue

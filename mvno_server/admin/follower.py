@@ -24,7 +24,8 @@ class Follower(ABC):
     """One that only shows the ledger may read a replica, when no primary answers."""
 
     def __init__(self, location: str) -> None:
-        self._location, self._opened_at = location, time.monotonic()
+        self._location = location
+        self._opened_at = time.monotonic()
         self.problem: str | None = None
         """Why the ledger could not be read last time."""
         self.state = MarketState.resume(self._open())
@@ -51,18 +52,22 @@ class Follower(ABC):
             if self.problem or time.monotonic() - self._opened_at > _REOPEN_SECONDS:
                 self._reopen()
             for row in self.state.ledger.rows(after=self.state.last):
-                self.state.apply(row, entry := decode(row))
+                entry = decode(row)
+                self.state.apply(row, entry)
                 self.take(row, entry)
-            now, self.problem = self._time.now(self.state), None
+            now = self._time.now(self.state)
+            self.problem = None
         except (DposError, OSError) as error:
-            now, self.problem = self._time.now_without_ledger(self.state), str(error)
+            now = self._time.now_without_ledger(self.state)
+            self.problem = str(error)
         return now
 
     def _open(self) -> Ledger:
         return open_ledger(self._location, replica_ok=not self.acts)
 
     def _reopen(self) -> None:
-        old, self.state.ledger = self.state.ledger, self._open()
+        old = self.state.ledger
+        self.state.ledger = self._open()
         old.close()
         self._opened_at = time.monotonic()
         # After a failure, an entry may have been taken in only half.

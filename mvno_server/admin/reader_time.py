@@ -55,7 +55,10 @@ def _known_at_first(state: MarketState, now: int) -> int:
 def _brought_to(state: MarketState, now: int, known: int) -> MarketState:
     state.advance(max(state.time, min(now, known)))
     leases = Leases(state)
-    while overdue := leases.overdue(state.time):
+    while True:
+        overdue = leases.overdue(state.time)
+        if not overdue:
+            break
         for expiry in overdue:
             state.apply(state.last, expiry)
     state.advance(max(state.time, int(min(now, leases.next_end - 1))))

@@ -40,7 +40,8 @@ class Replay:
     """`origins` counts the quotes that came from each earlier entry's state."""
 
     def __init__(self, state: MarketState, origins: Counter[int]) -> None:
-        self._state, self._origins = state, origins
+        self._state = state
+        self._origins = origins
         self._inventories: dict[int, Inventory] = {}
         self._unended: dict[str, Slice] = {}
         self._keys: set[str] = set()
@@ -96,7 +97,8 @@ class Replay:
             self._unended[entry.holder] = sold(row.seq, entry, self._state)
 
     def _check_change(self, row: Row, entry: Change) -> None:
-        state, (old, new) = self._state, entry.claims
+        state = self._state
+        old, new = entry.claims
         _require(entry.holder in self._unended, "it changes no active slice")
         held = self._unended[entry.holder]
         _require(held.as_of(state, entry.at).is_live, "its slice had expired")
@@ -107,7 +109,8 @@ class Replay:
         due = change_bill(entry.prices, old.demand, new.demand)
         _require(entry.payment == due, f"it takes {entry.payment}, not {to_text(due)}")
         _require(entry.paid == EXACT.add(held.paid, due), "it miscounts what was paid")
-        self._unended[entry.holder] = held = held.after(row.seq, entry, state)
+        held = held.after(row.seq, entry, state)
+        self._unended[entry.holder] = held
         first = max(self._quoted_slot(entry), old.slots.start)
         touched = from_slot(first, slots_of(state.market, held.period))
         _require(new.slots == touched, "its slots are not those of its period")
@@ -132,7 +135,8 @@ class Replay:
 
     def _check_prices(self, entry: Quoted) -> None:
         inventory = self._state.inventory
-        if (origin := entry.quoted_after) is not None:
+        origin = entry.quoted_after
+        if origin is not None:
             _require(origin in self._inventories, "its quote comes from no earlier state")
             _require(origin >= self._state.terms_seq, "its quote is under earlier terms")
             inventory = self._inventories[origin]
@@ -152,7 +156,7 @@ class Replay:
             pairs = zip(entry.prices, replayed, strict=True)
             kept, ours = (list(map(to_text, prices)) for prices in (entry.prices, replayed))
             _require(
-                all(math.isclose(*pair, rel_tol=_LAST_DIGIT) for pair in pairs),
+                all(math.isclose(one, other, rel_tol=_LAST_DIGIT) for one, other in pairs),
                 f"it quotes {kept}, but the policy gives {ours}",
             )
 
@@ -175,7 +179,7 @@ def _same(ours: Any, kept: Any) -> bool:
     """Equal, but for the last bits of a policy's memory."""
     if isinstance(ours, dict):
         return ours.keys() == kept.keys() and all(_same(ours[key], kept[key]) for key in ours)
-    if isinstance(ours, list):
+    if isinstance(ours, list | tuple):
         return len(ours) == len(kept) and all(map(_same, ours, kept))
     if isinstance(ours, float):
         return math.isclose(ours, kept, rel_tol=1e-9, abs_tol=1e-9)

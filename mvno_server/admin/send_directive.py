@@ -24,19 +24,24 @@ _NO_SERVER = (
 )
 
 
-def direct(location: str, directive: Directive) -> Reply:
+def send_directive(location: str, directive: Directive) -> Reply:
     """Return once it is on disk. If no server leads, this process does for a moment."""
-    name, deadline = f"{time.time_ns():020}", time.monotonic() + _PATIENCE
+    name = f"{time.time_ns():020}"
+    deadline = time.monotonic() + _PATIENCE
     with open_ledger(location, guest=True) as ledger:
         leads = ledger.lead()
         if ledger.version() < FORMAT:
             raise DposError(f"an earlier release is serving {ledger.name}; upgrade that server")
         try:
             ledger.leave_directive(name, body_of(directive))
-            while (answer := ledger.answer_to(name)) is None:
+            while True:
+                answer = ledger.answer_to(name)
+                if answer is not None:
+                    break
                 if time.monotonic() > deadline:
                     raise LedgerError(f"the server has not answered in {_PATIENCE} s")
-                if leads := leads or ledger.lead():
+                leads = leads or ledger.lead()
+                if leads:
                     obey_as_guest(ledger)
                 else:
                     time.sleep(0.05)
@@ -70,7 +75,7 @@ def revoke(location: str, slice_id: str, reason: str) -> Slice:
         raise InputError(f"--reason must be one line of 1 to {_LONGEST_REASON} characters")
     with open_ledger(location) as ledger:
         holder = _holder_of(ledger, slice_id.strip().lower())
-    direct(location, Revoke(holder, reason))
+    send_directive(location, Revoke(holder, reason))
     with open_ledger(location) as ledger:
         state = state_at(ledger, wall_clock())
         held = slice_of(ledger.of_holders([holder])[holder], state, state.time)
@@ -80,7 +85,9 @@ def revoke(location: str, slice_id: str, reason: str) -> Slice:
 
 def _holder_of(ledger: Ledger, slice_id: str) -> str:
     MarketState(ledger)  # An empty ledger is refused here.
-    for row in ledger.sales_with(slice_id) if slice_id.isalnum() and len(slice_id) > 8 else ():
-        if isinstance(sale := decode(row), Sale) and sale.slice_id == slice_id:
-            return sale.holder
+    if slice_id.isalnum() and len(slice_id) > 8:
+        for row in ledger.sales_with(slice_id):
+            sale = decode(row)
+            if isinstance(sale, Sale) and sale.slice_id == slice_id:
+                return sale.holder
     raise InputError(f"{ledger.name} has no slice {excerpt(slice_id)}; `export` lists them")

@@ -1,8 +1,9 @@
 """What an operator reads from a ledger, whether or not a server is running on it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from decimal import Decimal
 from itertools import islice, takewhile
-from typing import Any, TextIO
+from typing import NotRequired, TextIO, TypedDict
 
 from dpos import templates
 from dpos.amounts import Amounts
@@ -15,51 +16,116 @@ from mvno_server.admin.reader_time import state_at
 from mvno_server.ledger.base import Ledger
 from mvno_server.ledger.entries import Sale
 from mvno_server.state.market_state import MarketState
-from mvno_server.state.slices import Slice, slice_of
+from mvno_server.state.slices import Slice, SliceState, slice_of
 
 EXPORT_FORMAT = 1
 _AT_ONCE = 500
-_PLAIN = ("slice_id", "name", "identity", "state", "sold_at", "expires_at", "ended_at", "payment")
+_FIRST_COLUMNS = (
+    "slice_id",
+    "name",
+    "identity",
+    "state",
+    "sold_at",
+    "expires_at",
+    "ended_at",
+    "payment",
+)
+_LAST_COLUMNS = ("starts_at", "changes", "reason")
 
 
-def status(ledger: Ledger, now: int) -> dict[str, Any]:
+class ClockStepsData(TypedDict):
+    count: int
+    last_at: str | None
+    last_seconds: float
+
+
+class SpanData(TypedDict):
+    start: str
+    end: str
+    sold: dict[str, Decimal]
+
+
+class StatusData(TypedDict):
+    """What `status --json` prints. The last three are there in a timed market."""
+
+    slices: int
+    sold: dict[str, Decimal]
+    revenue: Decimal
+    capacity: dict[str, Decimal]
+    prices: dict[str, Decimal]
+    pricing: str
+    clock_steps: ClockStepsData | None
+    slot_seconds: NotRequired[int]
+    scheduled: NotRequired[int]
+    calendar: NotRequired[list[SpanData]]
+
+
+class SliceData(TypedDict):
+    """One line of `export`."""
+
+    format: int
+    slice_id: str
+    name: str
+    identity: str | None
+    state: SliceState
+    sold_at: str | None
+    starts_at: str | None
+    expires_at: str | None
+    ended_at: str | None
+    payment: Decimal
+    demand: dict[str, Decimal]
+    template: templates.TemplateData | None
+    changes: int
+    reason: str | None
+
+
+def status(ledger: Ledger, now: int) -> StatusData:
     """What is sold now. Leases that ran out while no server was running count as ended."""
     state = state_at(ledger, now)
-    market, inventory, steps = state.market, state.inventory, state.clock_steps
-    last = {"last_at": timestamp(steps.last_at), "last_seconds": steps.last_by / 1000}
-    return {
+    market, inventory = state.market, state.inventory
+    data: StatusData = {
         "slices": inventory.slices,
         "sold": dict(zip(market.names, inventory.sold, strict=True)),
         "revenue": inventory.revenue,
         "capacity": dict(zip(market.names, market.capacity, strict=True)),
         "prices": dict(zip(market.names, inventory.quote(), strict=True)),
         "pricing": market.pricing,
-        "clock_steps": {"count": steps.times, **last} if steps.times else None,
-        **(_over_time(state) if market.slot_ms else {}),
+        "clock_steps": None,
     }
-
-
-def _over_time(state: MarketState) -> dict[str, Any]:
-    market, spans = state.market, list(state.inventory.calendar.spans())
-    return {
-        "slot_seconds": market.slot_seconds,
-        "scheduled": sum(span.ending * len(span.slots) for span in spans) - state.inventory.slices,
-        "calendar": [
+    steps = state.clock_steps
+    if steps.times:
+        data["clock_steps"] = {
+            "count": steps.times,
+            "last_at": timestamp(steps.last_at),
+            "last_seconds": steps.last_by / 1000,
+        }
+    if market.slot_seconds:
+        spans = list(inventory.calendar.spans())
+        booked = sum(span.ending * len(span.slots) for span in spans)
+        data["slot_seconds"] = market.slot_seconds
+        data["scheduled"] = booked - inventory.slices
+        data["calendar"] = [
             {
-                "start": timestamp(start * market.slot_ms),
-                "end": timestamp(stop * market.slot_ms),
+                "start": str(timestamp(start * market.slot_ms)),
+                "end": str(timestamp(stop * market.slot_ms)),
                 "sold": dict(zip(market.names, sold, strict=True)),
             }
             for start, stop, sold in _sold_alike(spans)
-        ],
-    }
+        ]
+    return data
 
 
 def _sold_alike(spans: list[Span]) -> list[tuple[int, int, Amounts]]:
+    """The start, the stop and what is sold of each run of slots. Equal neighbours are joined."""
     runs: list[tuple[int, int, Amounts]] = []
-    for slots, sold, *_ in spans:
-        joins = runs and runs[-1][1:] == (slots.start, sold)
-        runs.append((runs.pop()[0] if joins else slots.start, slots.stop, sold))
+    for span in spans:
+        start = span.slots.start
+        if runs:
+            last_start, last_stop, last_sold = runs[-1]
+            if last_stop == start and last_sold == span.sold:
+                runs.pop()
+                start = last_start
+        runs.append((start, span.slots.stop, span.sold))
     return runs
 
 
@@ -67,18 +133,21 @@ def all_slices(ledger: Ledger, state: MarketState) -> Iterator[Slice]:
     """Every slice ever sold, oldest first."""
     known = takewhile(lambda row: row.seq <= state.last.seq, ledger.rows())
     sales = (str(row.holder) for row in known if row.kind == Sale.kind)
-    while holders := list(islice(sales, _AT_ONCE)):
+    while True:
+        holders = list(islice(sales, _AT_ONCE))
+        if not holders:
+            break
         found = ledger.of_holders(holders)
         yield from (slice_of(found[holder], state, state.time) for holder in holders)
 
 
-def slices(ledger: Ledger, now: int) -> Iterator[dict[str, Any]]:
+def slices(ledger: Ledger, now: int) -> Iterator[SliceData]:
     """Every slice as it is exported, with its template."""
     state = state_at(ledger, now)
     return (exported(held) for held in all_slices(ledger, state))
 
 
-def exported(held: Slice) -> dict[str, Any]:
+def exported(held: Slice) -> SliceData:
     """A slice as JSON data."""
     return {
         "format": EXPORT_FORMAT,
@@ -101,23 +170,11 @@ def exported(held: Slice) -> dict[str, Any]:
 def export_jsonl(ledger: Ledger, now: int, out: TextIO) -> None:
     """Write the slices as JSON Lines."""
     for held in slices(ledger, now):
-        out.write(to_json(held) + "\n")
+        out.write(to_json(dict(held)) + "\n")
 
 
 def export_csv(ledger: Ledger, now: int, out: TextIO) -> None:
     """Write the slices as a table."""
-
-    def row(held: dict[str, Any]) -> list[object]:
-        template = dict(held["template"] or {})
-        template["coverage"] = "; ".join(template.get("coverage", ()))
-        demand = {fold(name): units for name, units in held["demand"].items()}
-        return [
-            *(held[key] for key in _PLAIN),
-            *(demand.get(resource, 0) for resource in names),
-            held["template"] is not None,
-            *map(template.get, templates.FIELDS),
-            *(held[key] for key in later),
-        ]
 
     state = state_at(ledger, now)
     # New terms may spell a resource otherwise. It keeps its one column, under its first name.
@@ -125,9 +182,20 @@ def export_csv(ledger: Ledger, now: int, out: TextIO) -> None:
     for version in state.terms_versions:
         for name in version.names:
             names.setdefault(fold(name), name)
-    demands, later = (
-        [f"demand_{name}" for name in names.values()],
-        ("starts_at", "changes", "reason"),
-    )
-    header = [*_PLAIN, *demands, "has_template", *templates.FIELDS, *later]
-    stream_csv(out, header, map(row, map(exported, all_slices(ledger, state))))
+    demands = [f"demand_{name}" for name in names.values()]
+    header = [*_FIRST_COLUMNS, *demands, "has_template", *templates.FIELDS, *_LAST_COLUMNS]
+    rows = (_csv_row(exported(held), names) for held in all_slices(ledger, state))
+    stream_csv(out, header, rows)
+
+
+def _csv_row(held: SliceData, resources: Iterable[str]) -> list[object]:
+    template = held["template"] or {}
+    cells = {**template, "coverage": "; ".join(template.get("coverage", ()))}
+    demand = {fold(name): units for name, units in held["demand"].items()}
+    return [
+        *(held.get(key) for key in _FIRST_COLUMNS),
+        *(demand.get(resource, 0) for resource in resources),
+        held["template"] is not None,
+        *(cells.get(key) for key in templates.FIELDS),
+        *(held.get(key) for key in _LAST_COLUMNS),
+    ]

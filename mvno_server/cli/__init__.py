@@ -1,4 +1,7 @@
-"""dpos-mvno. Each command imports what it needs, so that the others start quickly."""
+"""The `dpos-mvno` command. Each function parses, calls and prints.
+
+May import every folder of the server's, and imports the heavy ones only when they are used.
+"""
 
 from dpos.plumbing.command import new_app, run_app
 from mvno_server.cli import changing, following, reading, serving

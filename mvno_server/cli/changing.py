@@ -28,12 +28,11 @@ def revoke(
     as_json: JsonFlag = False,
 ) -> None:
     """End a slice and free its capacity. Safe to repeat. Nothing is refunded."""
-    from mvno_server.admin import send_directive as directing
-    from mvno_server.admin import views
+    from mvno_server.admin import send_directive, views
 
-    held = directing.revoke(ledger, slice_id, reason.strip())
+    held = send_directive.revoke(ledger, slice_id, reason.strip())
     if as_json:
-        print_json(views.exported(held))
+        print_json(dict(views.exported(held)))
     else:
         tenant = held.sale.identity or held.sale.name
         print(f"Slice {held.sale.slice_id}, of {tenant}, is {held.state}.")
@@ -51,21 +50,23 @@ def terms(
     """Put a changed market file in force. Sales already made stand."""
     from dpos.files.market_file import read_market
     from mvno_server.admin.reader_time import state_at
-    from mvno_server.admin.send_directive import direct
+    from mvno_server.admin.send_directive import send_directive
     from mvno_server.state.terms import differences, objection
     from mvno_server.writer.directives import PutInForce
 
-    new, entry = read_market(market), None
+    new = read_market(market)
+    entry = None
     with open_ledger(ledger) as opened:
         state = state_at(opened, wall_clock())
     changes = differences(state.market, new)
     if changes and not as_json:
         rows = [[cell or "-" for cell in change] for change in changes]
         print(columns([["term", "in force", "new"], *rows]), flush=True)
-    if reason := objection(state.inventory, new):
+    reason = objection(state.inventory, new)
+    if reason:
         raise InputError(f"nothing was changed: {reason}")
     if changes and not dry_run:
-        entry = direct(ledger, PutInForce(new, state.terms_seq)).entry
+        entry = send_directive(ledger, PutInForce(new, state.terms_seq)).entry
     in_force = not (changes and dry_run)
     if as_json:
         listed = [change._asdict() for change in changes]

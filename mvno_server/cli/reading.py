@@ -36,18 +36,21 @@ def status(ledger: LedgerOption, as_json: JsonFlag = False) -> None:
     with _open_to_show(ledger) as opened:
         now = views.status(opened, wall_clock())
     if as_json:
-        print_json(now)
+        print_json(dict(now))
         return
     print(f"Active slices: {now['slices']}. Revenue: {figure(now['revenue'])}.")
-    parts = ("sold", "capacity", "prices")
-    rows = [[name, *(figure(now[part][name]) for part in parts)] for name in now["sold"]]
+    rows = [
+        [name, figure(sold), figure(now["capacity"][name]), figure(now["prices"][name])]
+        for name, sold in now["sold"].items()
+    ]
     print(columns([["resource", "sold", "capacity", f"price ({now['pricing']})"], *rows]))
     if "calendar" in now:
         print(
             f"That is this slot, of {now['slot_seconds']:,} s. Scheduled later: {now['scheduled']}."
         )
         print(span_table("sold", [(s["start"], s["end"], s["sold"]) for s in now["calendar"]]))
-    if steps := now["clock_steps"]:
+    steps = now["clock_steps"]
+    if steps:
         last = f"{steps['last_seconds']:+,.0f} s, to {steps['last_at']}"
         print(f"Steps of the clock: {steps['count']}; the last was by {last}.")
 

@@ -1,4 +1,7 @@
-"""Where the MVNO's record is kept: SQLite on one machine, or PostgreSQL for several."""
+"""The entries, and where they are kept: SQLite on one machine, or PostgreSQL for several.
+
+It is the lowest layer, and imports no other folder of the server's.
+"""
 
 import os
 import re

@@ -131,12 +131,18 @@ class Ledger(ABC):
     def append(self, rows: Sequence[Row], answers: Sequence[tuple[str, str]] = ()) -> None:
         """Add rows and answer directives by id, all or none. It is on disk when this returns."""
         places = ", ".join(["(?, ?, ?, ?, ?, ?)"] * len(rows))
-        insert: Statement = f"INSERT INTO dpos_entries VALUES {places}", list(chain(*rows))
+        insert = f"INSERT INTO dpos_entries VALUES {places}"
+        values = list(chain.from_iterable(rows))
         if not answers:
-            self._run(*insert)
+            self._run(insert, values)
             return
+        statements: list[Statement] = []
+        if rows:
+            statements.append((insert, values))
         update = "UPDATE dpos_directives SET answer = ? WHERE id = ?"
-        self._run_together([insert] * bool(rows) + [(update, one[::-1]) for one in answers])
+        for name, answer in answers:
+            statements.append((update, [answer, name]))
+        self._run_together(statements)
 
     def leave_directive(self, name: str, body: str) -> None:
         """Ask something of whoever leads."""
@@ -158,7 +164,10 @@ class Ledger(ABC):
     def rows(self, after: Row | None = None, page: int = _PAGE) -> Iterator[Row]:
         """The entries in order, each checked against the one before it."""
         seq, checksum = (after.seq, after.checksum) if after else (0, 0)
-        while some := self._select("WHERE seq > ? ORDER BY seq LIMIT ?", seq, page):
+        while True:
+            some = self._select("WHERE seq > ? ORDER BY seq LIMIT ?", seq, page)
+            if not some:
+                break
             for entry in some:
                 if entry.seq != seq + 1:
                     raise DamagedLedgerError(self.name, f"entry {seq + 1} is missing")
@@ -214,7 +223,8 @@ class Ledger(ABC):
         )
 
     def _upgrade(self, serial: str) -> None:
-        if statements := upgrade(self.version(), serial):
+        statements = upgrade(self.version(), serial)
+        if statements:
             self._run_together([(sql, ()) for sql in statements])
 
     def _select(self, rest: str, *values: object) -> list[Row]:

@@ -5,14 +5,14 @@ import re
 from collections.abc import Callable
 from dataclasses import MISSING, fields
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
 from dpos.amounts import to_text
 from dpos.errors import DposError
 from dpos.files.market_file import market_from_data, market_to_data
 from mvno_server.ledger import entries
 from mvno_server.ledger.base import Row
-from mvno_server.ledger.entries import Change, Entry
+from mvno_server.ledger.entries import Change, ClockSteps, Entry, TermsVersion
 
 KINDS: dict[str, type[Entry]] = {
     kind.kind: kind
@@ -20,24 +20,38 @@ KINDS: dict[str, type[Entry]] = {
     if isinstance(kind, type) and issubclass(kind, Entry) and hasattr(kind, "kind")
 }
 _COLUMNS = ("holder", "identity")
-_Convert = Callable[[Any], Any]
-_AMOUNTS: tuple[_Convert, _Convert] = (
-    lambda amounts: list(map(to_text, amounts)),
-    lambda texts: tuple(map(Decimal, texts)),
+
+
+class _Conversion(NamedTuple):
+    """For a field that JSON cannot hold as it is."""
+
+    to_data: Callable[[Any], Any]
+    from_data: Callable[[Any], Any]
+
+
+def _versions_from(data: list[list[Any]]) -> list[TermsVersion]:
+    return [
+        TermsVersion(seq, tuple(names), lease_ms, expired_through)
+        for seq, names, lease_ms, expired_through in data
+    ]
+
+
+_AMOUNT = _Conversion(to_text, Decimal)
+_AMOUNTS = _Conversion(
+    lambda amounts: list(map(to_text, amounts)), lambda texts: tuple(map(Decimal, texts))
 )
-_SLOTS: tuple[_Convert, _Convert] = (
-    lambda slots: [slots.start, slots.stop],
-    lambda ends: range(*ends),
-)
-_CONVERTED: dict[str, tuple[_Convert, _Convert]] = {
+_SLOTS = _Conversion(lambda slots: [slots.start, slots.stop], lambda ends: range(*ends))
+_CONVERTED = {
     "prices": _AMOUNTS,
     "demand": _AMOUNTS,
     "old_demand": _AMOUNTS,
     "slots": _SLOTS,
     "old_slots": _SLOTS,
-    "paid": (to_text, Decimal),
-    "payment": (to_text, Decimal),
-    "market": (market_to_data, lambda data: market_from_data(data, "its market")),
+    "paid": _AMOUNT,
+    "payment": _AMOUNT,
+    "market": _Conversion(market_to_data, lambda data: market_from_data(data, "its market")),
+    "steps": _Conversion(ClockSteps._asdict, lambda data: ClockSteps(**data) if data else None),
+    "later_eras": _Conversion(list, _versions_from),
 }
 _IN_BODY = {
     kind: [(f.name, f.default) for f in fields(kind) if f.name not in _COLUMNS]
@@ -53,15 +67,19 @@ class UnreadableEntryError(DposError):
 
 def encode(entry: Entry, after: Row | None) -> Row:
     """The row that follows `after`."""
-    body, held = {}, vars(entry)
+    values = vars(entry)
+    body = {}
     for name, default in _IN_BODY[type(entry)]:
-        if default is MISSING or held[name] != default:
-            body[name] = _CONVERTED[name][0](held[name]) if name in _CONVERTED else held[name]
+        value = values[name]
+        if default is MISSING or value != default:
+            body[name] = _CONVERTED[name].to_data(value) if name in _CONVERTED else value
     seq, checksum = (after.seq, after.checksum) if after else (0, 0)
     # A holder has one row of each kind, so the database itself refuses a change that comes twice.
     kind = f"{entry.kind}:{entry.number}" if isinstance(entry, Change) else entry.kind
-    row = Row(seq + 1, kind, held.get("holder"), held.get("identity"), _to_json(body), 0)
-    return Row(*row[:-1], row.checksum_after(checksum))
+    holder = values.get("holder")
+    identity = values.get("identity")
+    row = Row(seq + 1, kind, holder, identity, _to_json(body), checksum=0)
+    return Row(row.seq, kind, holder, identity, row.body, row.checksum_after(checksum))
 
 
 def decode(row: Row) -> Entry:
@@ -69,7 +87,7 @@ def decode(row: Row) -> Entry:
     try:
         body = json.loads(row.body)
         for name in body.keys() & _CONVERTED.keys():
-            body[name] = _CONVERTED[name][1](body[name])
+            body[name] = _CONVERTED[name].from_data(body[name])
         if row.holder:
             body["holder"] = row.holder
         if row.identity:

@@ -6,13 +6,15 @@ value, which is also how the rows of format 1 are read.
 
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any, ClassVar
+from typing import ClassVar, NamedTuple, TypedDict
 
+from dpos.admission import Snapshot
 from dpos.amounts import Amounts
 from dpos.changes import Claim
 from dpos.market import Market
 from dpos.outcome import Outcome
 from dpos.periods import ALWAYS
+from dpos.templates import TemplateData
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,6 +56,16 @@ class Quoted(Entry):
     """The slot in which they were quoted, if it has passed."""
 
 
+class QuotedFields(TypedDict):
+    """The arguments that every `Quoted` takes."""
+
+    at: int
+    prices: Amounts
+    quoted_after: int | None
+    slots: range
+    quoted_slot: int | None
+
+
 @dataclass(frozen=True, kw_only=True)
 class TurnEntry(Quoted):
     """How the quote for a new slice was answered."""
@@ -62,6 +74,13 @@ class TurnEntry(Quoted):
     identity: str | None = None
     """The name in the tenant's certificate."""
     seen_before: bool = False
+
+
+class TurnFields(QuotedFields):
+    """The arguments that every `TurnEntry` takes."""
+
+    identity: str | None
+    seen_before: bool
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -110,7 +129,7 @@ class Change(Quoted):
     """For the slice so far, with this payment."""
     expires_at: int | None = None
     """Set in a timed market alone."""
-    template: dict[str, Any]
+    template: TemplateData
 
     @property
     def claims(self) -> tuple[Claim, Claim]:
@@ -121,7 +140,7 @@ class Change(Quoted):
 class TemplateGiven(Entry):
     kind = "template"
     holder: str
-    template: dict[str, Any]
+    template: TemplateData
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -135,6 +154,17 @@ class Ending(Entry):
     slice_id: str = ""
     demand: Amounts
     slots: range = ALWAYS
+
+
+class EndingFields(TypedDict):
+    """The arguments that every `Ending` takes."""
+
+    at: int
+    holder: str
+    sale: int
+    slice_id: str
+    demand: Amounts
+    slots: range
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -168,14 +198,37 @@ class ClockStep(Entry):
     """The time that the market had reached."""
 
 
+class ClockSteps(NamedTuple):
+    """The steps of the clock so far. Times are milliseconds."""
+
+    times: int = 0
+    shift: int = 0
+    """Their sum."""
+    last_at: int = 0
+    last_by: int = 0
+
+
+class TermsVersion(NamedTuple):
+    """One version of the market's terms: the first, or those of a `NewTerms`."""
+
+    seq: int
+    """The entry that began it."""
+    names: tuple[str, ...]
+    lease_ms: int
+    """0 if its sales have no lease."""
+    expired_through: int = 0
+    """The last of its sales that expired. All of its earlier ones have ended."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Checkpoint(Entry):
     """The whole state, so that a restart need not fold the entries before it."""
 
     kind = "checkpoint"
-    inventory: dict[str, Any]
+    inventory: Snapshot
     expired_through: int
-    steps: dict[str, int] | None = None
+    """That of the first version of the terms."""
+    steps: ClockSteps | None = None
     market: Market | None = None
-    later_eras: list[list[Any]] | None = None
-    """These two are set once there have been new terms."""
+    later_eras: list[TermsVersion] | None = None
+    """The later versions of the terms. It and `market` are set once there have been any."""

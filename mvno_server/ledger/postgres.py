@@ -24,7 +24,8 @@ from mvno_server.ledger.postgres_hosts import Hosts, Session
 _SILENCE_MS = 5000
 _WRITER_PATIENCE = 10
 _READER_PATIENCE = 60
-_SCHEMA_LOCKS, _TABLE_LOCKS = int.from_bytes(b"dpos"), int.from_bytes(b"dpot")
+_SCHEMA_LOCKS = int.from_bytes(b"dpos")
+_TABLE_LOCKS = int.from_bytes(b"dpot")
 _FATAL = (
     psycopg.IntegrityError,
     psycopg.errors.ReadOnlySqlTransaction,
@@ -43,7 +44,8 @@ class PostgresLedger(Ledger):
             self._hosts = Hosts(url)
         except psycopg.Error as error:
             raise InputError(f"cannot use the ledger {self.name}: {_cause(error)}") from None
-        self._writer, self._replica_ok = writer, replica_ok and not writer
+        self._writer = writer
+        self._replica_ok = replica_ok and not writer
         self._patience = _WRITER_PATIENCE if writer else _READER_PATIENCE
         self._worker = ThreadPoolExecutor(1, "ledger")
         self._session: Session | None = None
@@ -132,7 +134,8 @@ class PostgresLedger(Ledger):
         return bool(locked)
 
     def _disconnect(self) -> None:
-        if session := self._session:
+        session = self._session
+        if session:
             self._session = None
             session.close()
 

@@ -40,7 +40,8 @@ class SqliteLedger(Ledger):
             raise InputError(f"the ledger {path} is a folder; name a file")
         if (guest or not writer) and not path.exists():
             raise InputError(f"there is no ledger at {path}")
-        self._path, self._writer = path.resolve(), writer
+        self._path = path.resolve()
+        self._writer = writer
         self._db: sqlite3.Connection | None = None
         self._opened_with: Companions | None = None
         self._lock = FileLock(f"{self._path}.lock", thread_local=False)
@@ -112,7 +113,8 @@ class SqliteLedger(Ledger):
         with self._explained():
             if not self._writer:
                 for _ in range(_READ_ATTEMPTS):
-                    if (rows := self._try_to_read(sql, values)) is not None:
+                    rows = self._try_to_read(sql, values)
+                    if rows is not None:
                         return rows
             return self._connection().execute(sql, values).fetchall()
 
@@ -130,7 +132,8 @@ class SqliteLedger(Ledger):
         if rows is not None and companions(self._path) == self._opened_with:
             return rows
         self._disconnect()
-        time.sleep(0.01 * (rows is None))
+        if rows is None:
+            time.sleep(0.01)
         return None
 
     def _connection(self) -> sqlite3.Connection:
@@ -142,7 +145,8 @@ class SqliteLedger(Ledger):
         return self._db
 
     def _disconnect(self) -> None:
-        if db := self._db:
+        db = self._db
+        if db:
             self._db = None
             db.close()
 
@@ -151,7 +155,8 @@ class SqliteLedger(Ledger):
         try:
             yield
         except sqlite3.Error as error:
-            if isinstance(problem := explain(error, self._path, self.name), LedgerLostError):
+            problem = explain(error, self._path, self.name)
+            if isinstance(problem, LedgerLostError):
                 self._disconnect()
             raise problem from None
         except UnicodeDecodeError:

@@ -20,7 +20,9 @@ class Engine:
     """Call `settle`, or wait for a `next_action`, after each event that was given to `turns`."""
 
     def __init__(self, turns: Turns, leadership: Leadership, metrics: Metrics) -> None:
-        self.turns, self._leadership, self._metrics = turns, leadership, metrics
+        self.turns = turns
+        self._leadership = leadership
+        self._metrics = metrics
         self._loop = asyncio.get_running_loop()
         self._awaited: dict[Call, asyncio.Future[Action]] = {}
         self._batches: SimpleQueue[Sequence[Command] | None] = SimpleQueue()
@@ -33,7 +35,8 @@ class Engine:
 
     def next_action(self, call: Call) -> "asyncio.Future[Action]":
         """The call's next action."""
-        future = self._awaited[call] = self._loop.create_future()
+        future = self._loop.create_future()
+        self._awaited[call] = future
         self.settle()
         return future
 
@@ -50,9 +53,11 @@ class Engine:
 
     def settle(self) -> None:
         """Hand out the actions that are ready. Commands go after this pass of the loop."""
-        turns, self._quiet_passes = self.turns, 0
+        turns = self.turns
+        self._quiet_passes = 0
         for call, action in turns.actions:
-            if (future := self._awaited.pop(call, None)) and not future.done():
+            future = self._awaited.pop(call, None)
+            if future and not future.done():
                 future.set_result(action)
         turns.actions.clear()
         while turns.held_for:
@@ -83,7 +88,10 @@ class Engine:
 
     def _keep_working(self) -> None:
         with suppress(RuntimeError):  # The loop has closed.
-            while (commands := self._batches.get()) is not None:
+            while True:
+                commands = self._batches.get()
+                if commands is None:
+                    break
                 try:
                     result = self._leadership.work(commands)
                 except Exception as error:

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, start_http_server
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
@@ -26,7 +25,8 @@ class Metrics(Collector):
     """Counts events as they happen, and reads the market's state when scraped."""
 
     def __init__(self, turns: Turns, log: Log) -> None:
-        self._machine, self._log = turns, log
+        self._machine = turns
+        self._log = log
         self._registry = CollectorRegistry()
         self.turns: Counter[str] = Counter(dict.fromkeys(Outcome, 0))
         self.refusals: Counter[str] = Counter()
@@ -41,10 +41,19 @@ class Metrics(Collector):
     def note(self, entries: Iterable[Entry]) -> None:
         """Tell of entries that are on disk."""
         for entry in entries:
-            if isinstance(entry, TurnEntry):
+            if isinstance(entry, Sale):
                 self.turns[entry.outcome] += 1
-                sale = _of_sale(entry) if isinstance(entry, Sale) else {}
-                self._log.write("turn", outcome=entry.outcome, **sale)
+                self._log.write(
+                    "turn",
+                    outcome=entry.outcome,
+                    identity=entry.identity,
+                    slice_id=entry.slice_id,
+                    name=entry.name,
+                    payment=to_text(entry.payment),
+                )
+            elif isinstance(entry, TurnEntry):
+                self.turns[entry.outcome] += 1
+                self._log.write("turn", outcome=entry.outcome)
             elif isinstance(entry, Ending):
                 self.endings[entry.state] += 1
                 self._log.write(entry.state, slice_id=entry.slice_id)
@@ -107,8 +116,3 @@ class Metrics(Collector):
             for resource, units in zip(market.names, amounts, strict=True):
                 gauge.add_metric([resource], float(units))
             yield gauge
-
-
-def _of_sale(sale: Sale) -> dict[str, Any]:
-    told = {"identity": sale.identity, "slice_id": sale.slice_id, "name": sale.name}
-    return told | {"payment": to_text(sale.payment)}

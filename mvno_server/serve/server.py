@@ -128,9 +128,11 @@ async def _serve(
     await server.start()
     log.write("listening", address=str(address), metrics=scrape and str(scrape))
     promise = promise_of(Inventory(market).policy, market, settings.window)
-    lines = [f"pricing: {market.pricing}{': ' if promise else ''}{promise}"]
-    lines += [f"metrics on http://{scrape}/metrics"] if scrape else []
-    print(*lines, f"listening on {address}", sep="\n", flush=True)
+    lines = [f"pricing: {market.pricing}: {promise}" if promise else f"pricing: {market.pricing}"]
+    if scrape:
+        lines.append(f"metrics on http://{scrape}/metrics")
+    lines.append(f"listening on {address}")
+    print("\n".join(lines), flush=True)
     notices = asyncio.create_task(
         _keep_warning(expiry_warnings(settings.tls) if settings.tls else {}, log)
     )
@@ -186,7 +188,8 @@ async def _report_health(checks: health.aio.HealthServicer, turns: Turns) -> Non
 
 
 def _stop_event() -> asyncio.Event:
-    stop, loop = asyncio.Event(), asyncio.get_running_loop()
+    stop = asyncio.Event()
+    loop = asyncio.get_running_loop()
 
     def ask_to_stop(*_: object) -> None:
         with suppress(RuntimeError):

@@ -1,6 +1,7 @@
 """The gRPC service. It carries messages, and `turns` decides what they mean."""
 
 import asyncio
+import time
 from typing import Any, NoReturn
 
 import grpc
@@ -10,22 +11,25 @@ from grpc import aio
 from dpos.v1 import market_pb2 as pb
 from dpos.v1.market_pb2_grpc import MarketServiceServicer
 from mvno_server.commands import RefusalError, Status
-from mvno_server.serve.deadlines import Deadlines
 from mvno_server.serve.engine import Engine
 from mvno_server.serve.metrics import Metrics
 from mvno_server.turns.calls import Action, Call
 from mvno_server.turns.window import Caller
 
 Context = aio.ServicerContext[Any, Any]
+_LEAST_SECONDS = 0.005
+"""Between two looks at all the deadlines."""
 
 
 class MarketService(MarketServiceServicer):
     """dpos.v1.MarketService."""
 
     def __init__(self, engine: Engine, metrics: Metrics, *, identifies: bool) -> None:
-        self._engine, self._turns, self._metrics = engine, engine.turns, metrics
+        self._engine = engine
+        self._turns = engine.turns
+        self._metrics = metrics
         self._identifies = identifies
-        self._deadlines = Deadlines()
+        self._deadlines = _Deadlines()
 
     async def GetPrices(self, request: Any, context: Context) -> pb.GetPricesResponse:
         try:
@@ -56,7 +60,10 @@ class MarketService(MarketServiceServicer):
     async def _converse(self, context: Context, call: Call) -> Action:
         """Speak and listen, up to the call's last action."""
         async with asyncio.timeout(None) as limit:
-            while (action := await self._engine.next_action(call)).listen_until is not None:
+            while True:
+                action = await self._engine.next_action(call)
+                if action.listen_until is None:
+                    return action
                 self._deadlines.set(limit, action.listen_until)
                 try:
                     await self._say(context, call, action)
@@ -64,7 +71,6 @@ class MarketService(MarketServiceServicer):
                 finally:
                     self._deadlines.clear(limit)
                 self._turns.hear(call, heard)
-        return action
 
     async def _ask(self, key: bytes, context: Context, *, release: bool) -> Any:
         call = self._turns.ask(await self._caller(context), key, release=release)
@@ -101,6 +107,39 @@ class MarketService(MarketServiceServicer):
     async def _abort(self, context: Context, refusal: RefusalError) -> NoReturn:
         self._metrics.note_refusal(refusal)
         await context.abort(refusal.status, str(refusal))
+
+
+class _Deadlines:
+    """One alarm for the deadlines of all calls. Few are ever met, and a timer for each is dear.
+
+    All are equally long, so a new one never comes before the alarm.
+    """
+
+    def __init__(self) -> None:
+        self._due: dict[asyncio.Timeout, float] = {}
+        self._armed = False
+
+    def set(self, limit: asyncio.Timeout, when: float) -> None:
+        """Have a limit expire once `time.monotonic` has passed a time."""
+        self._due[limit] = when
+        if not self._armed:
+            self._arm()
+
+    def clear(self, limit: asyncio.Timeout) -> None:
+        self._due.pop(limit, None)
+
+    def _arm(self) -> None:
+        self._armed = bool(self._due)
+        if self._armed:
+            seconds = min(self._due.values()) - time.monotonic()
+            asyncio.get_running_loop().call_later(max(seconds, _LEAST_SECONDS), self._ring)
+
+    def _ring(self) -> None:
+        now = time.monotonic()
+        for limit in [limit for limit, when in self._due.items() if when < now]:
+            del self._due[limit]
+            limit.reschedule(0)
+        self._arm()
 
 
 async def _read(context: Context) -> pb.NegotiateRequest | None:

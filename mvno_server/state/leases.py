@@ -13,7 +13,7 @@ _MOST_AT_ONCE = 500
 
 
 class Leases:
-    """A cursor over the sales of each version of the terms of a ledger."""
+    """A cursor over the sales under each version of the terms."""
 
     def __init__(self, state: MarketState) -> None:
         self._state = state
@@ -24,15 +24,17 @@ class Leases:
     def overdue(self, now: int) -> list[Expiry]:
         """The entries that end the next leases that are over. Each is returned once."""
         entries: list[Expiry] = []
-        if now >= self.next_end:
-            self.next_end, terms_versions = math.inf, self._state.terms_versions
-            lasts = [*(version.seq for version in terms_versions[1:]), self._state.last.seq]
-            for version, last in zip(terms_versions, lasts, strict=True):
-                after = self._ended_through.get(
-                    version.seq, max(version.seq, version.expired_through)
-                )
-                if version.lease_ms and after < last:
-                    self._ended_through[version.seq] = self._collect(entries, after, last, now)
+        if now < self.next_end:
+            return entries
+        self.next_end = math.inf
+        versions = self._state.terms_versions
+        lasts = [version.seq for version in versions[1:]]
+        lasts.append(self._state.last.seq)
+        for version, last in zip(versions, lasts, strict=True):
+            recorded = max(version.seq, version.expired_through)
+            after = self._ended_through.get(version.seq, recorded)
+            if version.lease_ms and after < last:
+                self._ended_through[version.seq] = self._collect(entries, after, last, now)
         return entries
 
     def _collect(self, entries: list[Expiry], after: int, last: int, now: int) -> int:
@@ -41,7 +43,8 @@ class Leases:
         while len(entries) < _MOST_AT_ONCE:
             sales = state.ledger.unended_sales(after, last, state.last.seq, most)
             found = state.ledger.of_holders([str(row.holder) for row in sales])
-            for held in (slice_of(found[str(row.holder)], state, now) for row in sales):
+            for row in sales:
+                held = slice_of(found[str(row.holder)], state, now)
                 if held.is_live:
                     self.next_end = min(self.next_end, held.expires_at or math.inf)
                     return held.seq - 1

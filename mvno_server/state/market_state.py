@@ -8,7 +8,6 @@ import copy
 import hashlib
 from bisect import bisect_right
 from itertools import takewhile
-from typing import NamedTuple
 
 from dpos.admission import Inventory
 from dpos.amounts import Amounts
@@ -22,36 +21,16 @@ from mvno_server.ledger.entries import (
     Change,
     Checkpoint,
     ClockStep,
+    ClockSteps,
     Ending,
     Entry,
     Expiry,
     NewTerms,
     Opening,
     Sale,
+    TermsVersion,
     TurnEntry,
 )
-
-
-class ClockSteps(NamedTuple):
-    """The steps of the clock so far. Times are milliseconds."""
-
-    times: int = 0
-    shift: int = 0
-    """Their sum."""
-    last_at: int = 0
-    last_by: int = 0
-
-
-class TermsVersion(NamedTuple):
-    """The entries under one market's terms."""
-
-    seq: int
-    """The entry that began it."""
-    names: tuple[str, ...]
-    lease_ms: int
-    """0 if its sales have no lease."""
-    expired_through: int = 0
-    """The last of its sales that expired. All of its earlier ones have ended."""
 
 
 def _version(seq: int, market: Market) -> TermsVersion:
@@ -66,23 +45,29 @@ class MarketState:
         first = ledger.opening()
         if first is None:
             raise InputError(f"the ledger {ledger.name} is empty: {ledger.why_empty()}")
-        if not isinstance(opening := decode(first), Opening):
+        opening = decode(first)
+        if not isinstance(opening, Opening):
             raise DamagedLedgerError(ledger.name, "it does not begin with a market")
         self.market_id = hashlib.sha256(first.body.encode()).hexdigest()[:8]
         self.ledger = ledger
         self.inventory = Inventory(opening.market, slot=slot_at(opening.market, opening.at))
-        self.last, self.time = first, opening.at
+        self.last = first
+        self.time = opening.at
         self.clock_steps = ClockSteps()
-        self.checkpoint_seq, self.checkpoint_size = first.seq, 0
+        self.checkpoint_seq = first.seq
+        self.checkpoint_size = 0
         self.terms_versions = [_version(first.seq, opening.market)]
 
     @classmethod
     def resume(cls, ledger: Ledger) -> "MarketState":
         """The state now: the last checkpoint, and the entries since."""
         state = cls(ledger)
-        if (row := ledger.last_checkpoint()) and isinstance(kept := decode(row), Checkpoint):
-            state.restore(kept)
-            state.apply(row, kept)
+        row = ledger.last_checkpoint()
+        if row:
+            checkpoint = decode(row)
+            assert isinstance(checkpoint, Checkpoint)
+            state.restore(checkpoint)
+            state.apply(row, checkpoint)
         for row in ledger.rows(after=state.last):
             state.apply(row, decode(row))
         return state
@@ -98,7 +83,8 @@ class MarketState:
 
     def copy(self) -> "MarketState":
         twin = copy.copy(self)
-        twin.inventory, twin.terms_versions = self.inventory.copy(), list(self.terms_versions)
+        twin.inventory = self.inventory.copy()
+        twin.terms_versions = list(self.terms_versions)
         return twin
 
     def names_at(self, seq: int) -> tuple[str, ...]:
@@ -112,29 +98,30 @@ class MarketState:
         self.advance(entry.at)
         match entry:
             case Sale():
-                sale = entry.demand, entry.payment, entry.slots
-                self.inventory.settle(entry.outcome, *sale, first_visit=not entry.seen_before)
+                self.inventory.settle(
+                    entry.outcome,
+                    entry.demand,
+                    entry.payment,
+                    entry.slots,
+                    first_visit=not entry.seen_before,
+                )
             case TurnEntry():
                 self.inventory.settle(entry.outcome, first_visit=not entry.seen_before)
             case Ending():
                 self.inventory.free(entry.demand, entry.slots)
                 if isinstance(entry, Expiry):
-                    n = self._version_at(entry.sale)
-                    self.terms_versions[n] = self.terms_versions[n]._replace(
-                        expired_through=entry.sale
-                    )
+                    self._note_expired(entry.sale)
             case Change():
-                self.inventory.change(*entry.claims, entry.payment)
+                old, new = entry.claims
+                self.inventory.change(old, new, entry.payment)
             case NewTerms():
                 self.inventory = self.inventory.under(entry.market)
                 self.terms_versions.append(_version(row.seq, entry.market))
             case ClockStep():
-                shift = self.clock_steps.shift + entry.by
-                self.clock_steps = ClockSteps(self.clock_steps.times + 1, shift, entry.at, entry.by)
-                if (slot := slot_at(self.market, entry.at)) < self.inventory.slot:
-                    self._go_back_to(slot)
+                self._note_clock_step(entry)
             case Checkpoint():
-                self.checkpoint_seq, self.checkpoint_size = row.seq, len(row.body)
+                self.checkpoint_seq = row.seq
+                self.checkpoint_size = len(row.body)
         self.last = row
 
     def advance(self, now: int) -> None:
@@ -144,16 +131,14 @@ class MarketState:
 
     def checkpoint(self) -> Checkpoint:
         """This state, as an entry."""
-        later = [
-            [version.seq, list(version.names), *version[2:]] for version in self.terms_versions[1:]
-        ]
+        first, *later = self.terms_versions
         return Checkpoint(
             at=self.time,
             inventory=self.inventory.snapshot(),
-            expired_through=self.terms_versions[0].expired_through,
+            expired_through=first.expired_through,
             market=self.market if later else None,
             later_eras=later or None,
-            steps=self.clock_steps._asdict() if self.clock_steps.times else None,
+            steps=self.clock_steps if self.clock_steps.times else None,
         )
 
     def restore(self, kept: Checkpoint) -> None:
@@ -161,13 +146,23 @@ class MarketState:
         if kept.market:
             self.inventory = Inventory(kept.market)
         self.inventory.restore(kept.inventory, slot_at(self.market, kept.at))
-        self.terms_versions = [
-            self.terms_versions[0]._replace(expired_through=kept.expired_through)
-        ]
-        self.terms_versions += [
-            TermsVersion(seq, tuple(names), *rest) for seq, names, *rest in kept.later_eras or ()
-        ]
-        self.clock_steps = ClockSteps(**kept.steps or {})
+        first = self.terms_versions[0]._replace(expired_through=kept.expired_through)
+        later = kept.later_eras or []
+        self.terms_versions = [first, *later]
+        self.clock_steps = kept.steps or ClockSteps()
+
+    def _note_expired(self, sale: int) -> None:
+        index = self._version_at(sale)
+        self.terms_versions[index] = self.terms_versions[index]._replace(expired_through=sale)
+
+    def _note_clock_step(self, step: ClockStep) -> None:
+        before = self.clock_steps
+        self.clock_steps = ClockSteps(
+            times=before.times + 1, shift=before.shift + step.by, last_at=step.at, last_by=step.by
+        )
+        slot = slot_at(self.market, step.at)
+        if slot < self.inventory.slot:
+            self._go_back_to(slot)
 
     def _go_back_to(self, slot: int) -> None:
         """The calendar keeps no past, so a clock that is set back needs the whole ledger."""

@@ -4,17 +4,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from enum import StrEnum
-from typing import Any
 
 from dpos.amounts import Amounts
 from dpos.changes import Claim, reordered
 from dpos.market import Market
 from dpos.periods import Period, slot_at
+from dpos.templates import TemplateData
 from mvno_server.ledger.base import Row
 from mvno_server.ledger.codec import decode
 from mvno_server.ledger.entries import (
     Change,
     Ending,
+    EndingFields,
     Entry,
     Expiry,
     Revocation,
@@ -48,7 +49,7 @@ class Slice:
     paid: Decimal
     expires_at: int | None
     changes: int = 0
-    template: dict[str, Any] | None = None
+    template: TemplateData | None = None
     state: SliceState = SliceState.ACTIVE
     ended_at: int | None = None
     reason: str | None = None
@@ -72,10 +73,17 @@ class Slice:
         """What it holds, in the order of a market's resources."""
         return Claim(reordered(self.demand, self.names, market.names), self.slots)
 
-    def ending(self, market: Market, now: int) -> dict[str, Any]:
+    def ending(self, market: Market, now: int) -> EndingFields:
         """What any entry that ends it holds."""
-        ids = {"holder": self.sale.holder, "sale": self.seq, "slice_id": self.sale.slice_id}
-        return {"at": now, **ids, **self.claim(market)._asdict()}
+        claim = self.claim(market)
+        return {
+            "at": now,
+            "holder": self.sale.holder,
+            "sale": self.seq,
+            "slice_id": self.sale.slice_id,
+            "demand": claim.demand,
+            "slots": claim.slots,
+        }
 
     def after(self, seq: int, entry: Entry, state: MarketState) -> "Slice":
         """The slice with one more of its entries."""
@@ -109,7 +117,8 @@ class Slice:
         if not self.is_live or self.sale.expires_at is None or self.expires_at is None:
             return self
         end, slice_state = self.expires_at, SliceState.ACTIVE
-        if (start := self.sale.starts_at) is None:
+        start = self.sale.starts_at
+        if start is None:
             end = self.sale.expires_at + state.clock_steps.shift - self.sale.shift
         elif now < start or slot_at(state.market, now) < self.slots.start:
             slice_state = SliceState.SCHEDULED
@@ -121,14 +130,14 @@ class Slice:
 def sold(seq: int, sale: Sale, state: MarketState) -> Slice:
     """A slice at its sale."""
     return Slice(
-        seq,
-        sale,
-        state.names_at(seq),
-        sale.prices,
-        sale.demand,
-        state.held_by(sale),
-        sale.payment,
-        sale.expires_at,
+        seq=seq,
+        sale=sale,
+        names=state.names_at(seq),
+        prices=sale.prices,
+        demand=sale.demand,
+        slots=state.held_by(sale),
+        paid=sale.payment,
+        expires_at=sale.expires_at,
     )
 
 

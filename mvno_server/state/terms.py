@@ -24,7 +24,8 @@ class Difference(NamedTuple):
 
 def differences(old: Market, new: Market) -> list[Difference]:
     """Every term that is not the same."""
-    before, after = _terms(old), _terms(new)
+    before = _terms(old)
+    after = _terms(new)
     each = (Difference(term, before.get(term), after.get(term)) for term in before | after)
     return [one for one in each if one.old != one.new]
 
@@ -71,7 +72,9 @@ def _sold(market: Market, name: str, units: Decimal, slots: range) -> str:
 
 def check_market(ledger: Ledger, market: Market) -> None:
     """Refuse a ledger that has other terms."""
-    for term, old, new in differences(MarketState.resume(ledger).market, market):
+    found = differences(MarketState.resume(ledger).market, market)
+    if found:
+        term, old, new = found[0]
         raise InputError(
             f"the ledger {ledger.name} belongs to another market: its {term} is {old}, not {new}; "
             "put this file in force with `dpos-mvno terms`, or use the old file or a new ledger"

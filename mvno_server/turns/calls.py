@@ -1,4 +1,4 @@
-"""The state of one call, and the actions that the rules in `turns` give it."""
+"""The state of one call, and the actions that `state_machine` gives it."""
 
 from dataclasses import dataclass, field
 from enum import Enum, auto
@@ -18,18 +18,19 @@ class Stage(Enum):
     OPENING = auto()
     """The tenant's `open`."""
     LOOKING_UP = auto()
-    """The writer's word on a key that may have bought."""
+    """The writer's answer about a key that may have bought."""
     QUEUED = auto()
+    """A place in the window."""
     QUOTED = auto()
     """The tenant's decision."""
     DECIDED = auto()
-    """The writer's word on that decision."""
+    """The writer's answer about that decision."""
     SOLD = auto()
     """The tenant's template."""
     FINISHING = auto()
-    """The writer's word on the template."""
+    """The writer's answer about the template."""
     ASKING = auto()
-    """The writer's word on a call that takes no turn."""
+    """The writer's answer about a call that takes no turn."""
 
 
 @dataclass(eq=False, slots=True)
@@ -51,11 +52,20 @@ class Call:
     """Whether it has had its last action, or has gone."""
 
     @property
+    def is_change(self) -> bool:
+        """Whether it opened to change a slice, and not to buy one."""
+        return self.opening.HasField("change")
+
+    @property
     def expects(self) -> tuple[str, ...]:
         """The messages that may come next."""
-        if self.stage is Stage.QUOTED:
-            return "amendment" if self.held else "purchase", "decline"
-        return ("open",) if self.stage is Stage.OPENING else ("template",)
+        if self.stage is Stage.OPENING:
+            return ("open",)
+        if self.stage is not Stage.QUOTED:
+            return ("template",)
+        if self.held:
+            return ("amendment", "decline")
+        return ("purchase", "decline")
 
 
 class Action(NamedTuple):

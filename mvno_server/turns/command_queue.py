@@ -42,13 +42,16 @@ class CommandQueue(Generic[T]):
     def send(self) -> list[Command]:
         """The next batch."""
         batch = [self._waiting.popleft() for _ in range(min(len(self._waiting), _LARGEST_BATCH))]
-        self._sent_at, self.wanted = self._timer(), False
+        self._sent_at = self._timer()
+        self.wanted = False
         self.with_the_writer = [whose for whose, _ in batch]
         return [command for _, command in batch]
 
     def returned(self) -> list[T]:
         """Whose commands the writer has just answered."""
-        answered, self.with_the_writer, self._sent_at = self.with_the_writer, [], None
+        answered = self.with_the_writer
+        self.with_the_writer = []
+        self._sent_at = None
         return answered
 
     def clear(self) -> list[T]:

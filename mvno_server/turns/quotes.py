@@ -9,14 +9,16 @@ from dpos.v1 import market_pb2 as pb
 from mvno_server.commands import Buy, ChangeSlice, CommittedState, Quote, RefusalError, Status
 from mvno_server.state.slices import Slice
 from mvno_server.turns.calls import Call
-from mvno_server.turns.requests import checked_amendment, checked_purchase
+from mvno_server.turns.requests import checked_amounts, checked_purchase, checked_template
 
 MOST_CHANGES = 10_000
 
 
 def check_opening(call: Call, committed: CommittedState, now: int) -> None:
     """Before a turn joins the line: whether the market can give what it asks for."""
-    market, held, change = committed.market, call.held, call.opening.change
+    market = committed.market
+    held = call.held
+    change = call.opening.change
     if held and not held.is_live:
         raise RefusalError(Status.FAILED_PRECONDITION, f"the slice is {held.state}")
     if held and not change.number == held.changes + 1 <= MOST_CHANGES:
@@ -29,9 +31,11 @@ def check_opening(call: Call, committed: CommittedState, now: int) -> None:
             check_wish(market, _wish(call), now)
         elif held.period is None:
             check_wish(market, Wish(duration=change.end_ms or None), now)
-        elif (period := _changed_period(held, change)) and period != held.period:
-            # A horizon that has since been cut does not keep a slice from being shortened.
-            check_end(market, period, now, granted=held.period.end)
+        else:
+            period = _changed_period(held, change)
+            if period and period != held.period:
+                # A horizon that has since been cut does not keep a slice from being shortened.
+                check_end(market, period, now, granted=held.period.end)
 
 
 def quote_for(call: Call, committed: CommittedState, now: int) -> Quote:
@@ -53,8 +57,10 @@ def quote_for(call: Call, committed: CommittedState, now: int) -> Quote:
 def command_for(call: Call, quote: Quote, request: pb.NegotiateRequest) -> Buy | ChangeSlice:
     """A purchase, or an amendment."""
     if call.held:
-        amendment = checked_amendment(request.amendment, len(quote.prices) // 2)
-        return ChangeSlice(call.holder, call.caller.identity, quote, *amendment)
+        # A change's quote has two prices for each resource.
+        demand, payment = checked_amounts(request.amendment, len(quote.prices) // 2)
+        template = checked_template(request.amendment.template)
+        return ChangeSlice(call.holder, call.caller.identity, quote, demand, payment, template)
     purchase = checked_purchase(request.purchase, len(quote.prices))
     return Buy(purchase.holder, call.caller.identity, quote, purchase)
 
@@ -78,4 +84,6 @@ def _wish(call: Call) -> Wish:
 
 
 def _changed_period(held: Slice, change: pb.Change) -> Period | None:
-    return held.period and Period(held.period.start, change.end_ms or held.period.end)
+    if held.period is None:
+        return None
+    return Period(held.period.start, change.end_ms or held.period.end)

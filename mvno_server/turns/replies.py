@@ -28,10 +28,12 @@ def quote_message(
     market: Market, prices: Amounts, period: Period | None, names: Sequence[str] = ()
 ) -> pb.Quote:
     """Prices, with the names of their resources: by default, those of the market now."""
-    names, texts = names or market.names, list(map(to_text, prices))
+    names = names or market.names
+    texts = list(map(to_text, prices))
     said = pb.Quote(resources=names, prices=texts[: len(names)], added_prices=texts[len(names) :])
     if period:
-        said.period.start_ms, said.period.end_ms = period
+        said.period.start_ms = period.start
+        said.period.end_ms = period.end
         said.period.slot_ms = market.slot_ms
     return said
 
@@ -70,7 +72,11 @@ def calendar(committed: CommittedState, since: int) -> Iterator[pb.Span]:
 def slice_message(committed: CommittedState, held: Slice) -> pb.Slice:
     """A slice, for its holder."""
     sale = held.sale
-    state, exact_state = _LATER_STATES.get(held.state) or (_STATES[held.state], None)
+    exact_state = None
+    if held.state in _LATER_STATES:
+        state, exact_state = _LATER_STATES[held.state]
+    else:
+        state = _STATES[held.state]
     return pb.Slice(
         slice_id=sale.slice_id,
         state=state,
@@ -98,8 +104,10 @@ def result_response(
         said.beyond_capacity.extend(answer.ever)
         return response
     held = answer.slice if isinstance(answer, Sold) else answer
-    said.verdict, said.slice_id = pb.VERDICT_SUCC, held.sale.slice_id
-    said.market_id, said.expires_at_ms = committed.market_id, held.expires_at or 0
+    said.verdict = pb.VERDICT_SUCC
+    said.slice_id = held.sale.slice_id
+    said.market_id = committed.market_id
+    said.expires_at_ms = held.expires_at or 0
     said.scheduled = held.state is SliceState.SCHEDULED
     if isinstance(answer, Slice):
         said.earlier.CopyFrom(slice_message(committed, held))

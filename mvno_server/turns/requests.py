@@ -3,11 +3,12 @@
 import hashlib
 from collections.abc import Callable
 from decimal import Decimal
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from dpos import templates
 from dpos.amounts import Amounts, from_text
 from dpos.names import checked_name
+from dpos.templates import TemplateData
 from dpos.v1 import market_pb2 as pb
 from mvno_server.commands import Purchase, RefusalError, Status
 
@@ -30,7 +31,8 @@ def checked_message(
         raise RefusalError(
             Status.FAILED_PRECONDITION, f"the stream ended before {' or '.join(kinds)}"
         )
-    if (kind := request.WhichOneof("step")) not in kinds:
+    kind = request.WhichOneof("step")
+    if kind not in kinds:
         came = kind or "a message with no known step"
         raise RefusalError(Status.FAILED_PRECONDITION, f"expected {' or '.join(kinds)}, not {came}")
     return request
@@ -38,25 +40,19 @@ def checked_message(
 
 def checked_purchase(purchase: pb.Purchase, resources: int) -> Purchase:
     """A purchase from a market with this many resources."""
-    demand, payment = _amounts(purchase, resources)
-    return Purchase(
-        holder_of(purchase.key), _field("name", checked_name, purchase.name), demand, payment
-    )
+    demand, payment = checked_amounts(purchase, resources)
+    holder = holder_of(purchase.key)
+    name = _field("name", checked_name, purchase.name)
+    return Purchase(holder, name, demand, payment)
 
 
-def checked_amendment(
-    amendment: pb.Amendment, resources: int
-) -> tuple[Amounts, Decimal, dict[str, Any]]:
-    """Its demand, payment and template."""
-    return *_amounts(amendment, resources), checked_template(amendment.template)
-
-
-def checked_template(template: pb.Template) -> dict[str, Any]:
+def checked_template(template: pb.Template) -> TemplateData:
     """A template as the ledger keeps it."""
     return _field("template", templates.from_message, template)
 
 
-def _amounts(message: pb.Purchase | pb.Amendment, resources: int) -> tuple[Amounts, Decimal]:
+def checked_amounts(message: pb.Purchase | pb.Amendment, resources: int) -> tuple[Amounts, Decimal]:
+    """Its demand and its payment."""
     if len(message.demand) != resources:
         raise RefusalError(
             Status.INVALID_ARGUMENT,

@@ -13,7 +13,8 @@ class ResumedKeys:
     """Remembers a key for as long as a quote is good."""
 
     def __init__(self, seconds: float, timer: Callable[[], float]) -> None:
-        self._seconds, self._timer = seconds, timer
+        self._seconds = seconds
+        self._timer = timer
         self._quotes = 0
         self._resumed: OrderedDict[str, tuple[int, float]] = OrderedDict()
         """For each key, how many quotes had been given when it was last resumed, and when."""
@@ -26,9 +27,13 @@ class ResumedKeys:
         now = self._timer()
         self._resumed[holder] = self._quotes, now
         self._resumed.move_to_end(holder)
-        while next(iter(self._resumed.values()))[1] < now - self._seconds:
+        while True:
+            _, oldest_at = next(iter(self._resumed.values()))
+            if oldest_at >= now - self._seconds:
+                return
             self._resumed.popitem(last=False)
 
     def check(self, holder: str, quote_number: int) -> None:
-        if quote_number <= self._resumed.get(holder, (0,))[0]:
+        quotes_before, _ = self._resumed.get(holder, (0, 0.0))
+        if quote_number <= quotes_before:
             raise RefusalError(Status.CANCELLED, "a later turn has resumed this key")

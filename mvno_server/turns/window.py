@@ -33,10 +33,12 @@ class Window(Generic[T]):
     """Gives places in order of arrival, from a bounded queue. Its refusals are raised."""
 
     def __init__(self, size: int, queue: int, timeout: float, timer: Callable[[], float]) -> None:
-        self.size, self.timeout = size, timeout
+        self.size = size
+        self.timeout = timeout
         self.line: dict[T, Caller] = {}
         self.places: dict[T, tuple[Caller, float]] = {}
-        self._queue, self._timer = queue, timer
+        self._queue = queue
+        self._timer = timer
         self._open: Counter[str] = Counter()
         self._held: Counter[str] = Counter()
         self._stalls: dict[str, tuple[int, float]] = {}
@@ -90,13 +92,16 @@ class Window(Generic[T]):
         stalls, last = self._stalls.get(caller.identity or "", (0, 0.0))
         if stalls > 1:
             penalty = min(self.timeout * 2 ** min(stalls, 30), _LONGEST_PENALTY)
-            if (left := last + penalty - self._timer()) > 0:
+            left = last + penalty - self._timer()
+            if left > 0:
                 raise _busy(f"this client stalled {stalls} turns, and is barred for {left:.1f} s")
 
     def _note_stall(self, identity: str) -> None:
         stalls, last = self._stalls.pop(identity, (0, 0.0))
         now = self._timer()
-        self._stalls[identity] = (stalls + 1 if now - last < _STALLS_FORGOTTEN_AFTER else 1), now
+        if now - last >= _STALLS_FORGOTTEN_AFTER:
+            stalls = 0
+        self._stalls[identity] = stalls + 1, now
         if len(self._stalls) > _STALLERS_REMEMBERED:
             del self._stalls[next(iter(self._stalls))]
 

@@ -1,1 +1,4 @@
-"""The operator's page, which follows the ledger and changes nothing."""
+"""The operator's live page, which follows the ledger from a process of its own.
+
+May import every folder of the server's but `cli`.
+"""

@@ -70,7 +70,8 @@ class Board(Follower):
         now = {fold(resource.name): resource for resource in state.market.resources}
         for n, (seq, turn) in enumerate(self._turns, -len(self._turns)):
             for name, price in zip(state.names_at(seq), turn.prices, strict=True):
-                if resource := now.get(fold(name)):
+                resource = now.get(fold(name))
+                if resource:
                     lines[resource.name].append(
                         (n, float(price / resource.floor) / len(turn.slots))
                     )
@@ -94,7 +95,8 @@ def _calendar(state: MarketState) -> list[Chart]:
     booked = max(inventory.calendar.booked_until() - inventory.slot, 12)
     slots = range(inventory.slot, min(horizon, inventory.slot + booked + booked // 4))
     word, unit = time_unit(len(slots) * market.slot_ms)
-    terms, every = inventory.policy.terms, -(-len(slots) // _SLOTS_DRAWN)
+    terms = inventory.policy.terms
+    every = -(-len(slots) // _SLOTS_DRAWN)
     shares = 100 * inventory.calendar.units(slots) / [float(units) for units in market.capacity]
     charts = []
     for name, title, caption, mark, table in (
@@ -108,14 +110,13 @@ def _calendar(state: MarketState) -> list[Chart]:
         ),
     ):
         firsts = np.arange(0, len(slots), every)
-        xs, peaks = (firsts * market.slot_ms / unit).tolist(), np.maximum.reduceat(table, firsts)
+        xs = (firsts * market.slot_ms / unit).tolist()
+        peaks = np.maximum.reduceat(table, firsts)
         lines = {
             r: list(zip(xs, ys, strict=True))
             for r, ys in zip(market.names, peaks.T.tolist(), strict=True)
         }
-        axis, end = (
-            f"{word.capitalize()} from the start of this slot",
-            len(slots) * market.slot_ms / unit,
-        )
+        axis = f"{word.capitalize()} from the start of this slot"
+        end = len(slots) * market.slot_ms / unit
         charts.append(Chart(name, title, caption, axis, mark, 0, end, lines))
     return charts

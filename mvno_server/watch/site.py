@@ -35,10 +35,12 @@ class Site(ThreadingHTTPServer):
         self.socket.close()
         self.socket = listen_on(listen)
         self.address = from_socket(self.socket.getsockname())
-        self._board, self._provisioning = board, provisioning
+        self._board = board
+        self._provisioning = provisioning
         self._names = {name.lower() for name in ("localhost", listen.host, *hosts)}
         self._only_loopback = is_loopback(listen)
-        self._lock, self._drawn = threading.Lock(), (-_FRESH_SECONDS, "")
+        self._lock = threading.Lock()
+        self._drawn = (-_FRESH_SECONDS, "")
 
     def answers_to(self, host: str) -> bool:
         """Any site can point a name of its own at this address, so only known names will do."""
@@ -63,7 +65,9 @@ class _Handler(BaseHTTPRequestHandler):
     timeout = 10
 
     def do_GET(self) -> None:
-        path, board, problem = self.path.partition("?")[0], "", ""
+        path = self.path.partition("?")[0]
+        board = ""
+        problem = ""
         if not self.server.answers_to(self.headers.get("Host", "")):
             return self._send(
                 HTTPStatus.FORBIDDEN, "text/plain", "unknown host; add it with --host"

@@ -2,12 +2,11 @@
 
 from collections import OrderedDict
 from collections.abc import Collection
-from typing import Any
 
 from mvno_server.commands import Quote
 from mvno_server.ledger.base import Row
 from mvno_server.ledger.codec import encode
-from mvno_server.ledger.entries import ClockStep, Entry, Expiry
+from mvno_server.ledger.entries import ClockStep, Entry, Expiry, QuotedFields, TurnFields
 from mvno_server.state.market_state import MarketState
 from mvno_server.state.slices import Slice, slice_of
 
@@ -33,7 +32,8 @@ class Batch:
         """Read these keys' slices into `slices`."""
         state = self.state
         for holder in holders:
-            if held := self._recent.pop(holder, None):
+            held = self._recent.pop(holder, None)
+            if held:
                 self.slices[holder] = held.as_of(state, state.time)
         for holder, rows in state.ledger.of_holders(set(holders) - self.slices.keys()).items():
             self.slices[holder] = slice_of(rows, state, state.time)
@@ -54,12 +54,11 @@ class Batch:
         """Record one more entry of a slice, and get the slice as it then is."""
         self.record(entry)
         state = self.state
-        self.slices[held.sale.holder] = now = held.after(state.last.seq, entry, state).as_of(
-            state, state.time
-        )
-        return now
+        updated = held.after(state.last.seq, entry, state).as_of(state, state.time)
+        self.slices[held.sale.holder] = updated
+        return updated
 
-    def quoted(self, quote: Quote) -> dict[str, Any]:
+    def quoted(self, quote: Quote) -> QuotedFields:
         """What the next entry says of its quote."""
         self._checkpoint_if_due()
         return {
@@ -70,13 +69,13 @@ class Batch:
             "quoted_slot": None if quote.slot == self.state.inventory.slot else quote.slot,
         }
 
-    def turn(self, quote: Quote, identity: str | None) -> dict[str, Any]:
+    def turn(self, quote: Quote, identity: str | None) -> TurnFields:
         """The same, and who was quoted."""
         seen = False
         if identity:
             seen = identity in self._seen or self.state.ledger.has_seen(identity)
             self._seen.add(identity)
-        return self.quoted(quote) | {"identity": identity, "seen_before": seen}
+        return {**self.quoted(quote), "identity": identity, "seen_before": seen}
 
     def _checkpoint_if_due(self) -> None:
         state = self.state
@@ -85,6 +84,7 @@ class Batch:
             self._write(state.checkpoint())
 
     def _write(self, entry: Entry) -> None:
-        self.rows.append(row := encode(entry, self.state.last))
+        row = encode(entry, self.state.last)
+        self.rows.append(row)
         self.entries.append(entry)
         self.state.apply(row, entry)

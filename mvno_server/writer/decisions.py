@@ -1,4 +1,4 @@
-"""What becomes of each command of a tenant's."""
+"""The writer's decision on each command: what it answers, and which entry it records."""
 
 import secrets
 from decimal import Decimal
@@ -39,7 +39,8 @@ def _decide(batch: Batch, command: Command) -> Answer:
         if not _under_old_terms(state, command.quote):
             batch.record(Decline(**batch.turn(command.quote, command.identity)))
         return None
-    if (held := batch.slices.get(command.holder)) is None:
+    held = batch.slices.get(command.holder)
+    if held is None:
         return _sell(batch, command) if isinstance(command, Buy) else None
     if held.sale.identity not in (None, command.identity):
         raise RefusalError(Status.PERMISSION_DENIED, "this key belongs to another certificate")
@@ -54,14 +55,22 @@ def _decide(batch: Batch, command: Command) -> Answer:
 
 
 def _sell(batch: Batch, command: Buy) -> Answer:
-    state, quote, purchase = batch.state, command.quote, command.purchase
+    state = batch.state
+    quote = command.quote
+    purchase = command.purchase
     _check_quote(state, quote)
-    _check_payment(purchase.payment, due := bill(quote.prices, purchase.demand))
-    if short := state.inventory.short_of(purchase.demand, quote.slots):
+    due = bill(quote.prices, purchase.demand)
+    _check_payment(purchase.payment, due)
+    short = state.inventory.short_of(purchase.demand, quote.slots)
+    if short:
         batch.record(NoCapacity(**batch.turn(quote, command.identity), demand=purchase.demand))
         return _short(state, short, purchase.demand)
     lease = state.terms_versions[-1].lease_ms
-    starts_at, expires_at = quote.period or (None, state.time + lease if lease else None)
+    starts_at = expires_at = None
+    if quote.period:
+        starts_at, expires_at = quote.period
+    elif lease:
+        expires_at = state.time + lease
     sale = Sale(
         **batch.turn(quote, command.identity),
         holder=command.holder,
@@ -74,20 +83,24 @@ def _sell(batch: Batch, command: Buy) -> Answer:
         shift=state.clock_steps.shift if lease else 0,
     )
     batch.record(sale)
-    batch.slices[command.holder] = held = sold(state.last.seq, sale, state).as_of(state, state.time)
+    held = sold(state.last.seq, sale, state).as_of(state, state.time)
+    batch.slices[command.holder] = held
     return Sold(held, purchase.payment)
 
 
 def _change(batch: Batch, command: ChangeSlice, held: Slice) -> Answer:
     state, quote = batch.state, command.quote
     if held.changes != quote.changes:
+        # Another turn has made this change since the quote.
         return held
     if not held.is_live:
         raise RefusalError(Status.FAILED_PRECONDITION, f"the slice is {held.state}")
     _check_quote(state, quote)
     old = held.claim(state.market)
-    _check_payment(command.payment, due := change_bill(quote.prices, old.demand, command.demand))
-    if short := state.inventory.short_of_change(old, Claim(command.demand, quote.slots)):
+    due = change_bill(quote.prices, old.demand, command.demand)
+    _check_payment(command.payment, due)
+    short = state.inventory.short_of_change(old, Claim(command.demand, quote.slots))
+    if short:
         return _short(state, short, command.demand)
     change = Change(
         **batch.quoted(quote),
@@ -125,4 +138,5 @@ def _check_payment(offered: Decimal, due: Decimal) -> None:
 
 
 def _short(state: MarketState, short: list[int], demand: Amounts) -> Short:
-    return Short(short, [c for c in short if demand[c] > state.market.capacity[c]])
+    capacity = state.market.capacity
+    return Short(now=short, ever=[c for c in short if demand[c] > capacity[c]])

@@ -44,7 +44,8 @@ def body_of(directive: Directive) -> str:
 
 def reply_in(answer: str) -> Reply:
     """The inverse of what `obey` returns."""
-    return Reply(*json.loads(answer))
+    entry, refusal = json.loads(answer)
+    return Reply(entry, refusal)
 
 
 def obey(batch: Batch, body: str) -> str:
@@ -53,7 +54,8 @@ def obey(batch: Batch, body: str) -> str:
     try:
         data = json.loads(body)
         if "revoke" in data:
-            directive = Revoke(*map(str, data["revoke"]))
+            holder, reason = data["revoke"]
+            directive = Revoke(str(holder), str(reason))
         else:
             directive = PutInForce(market_from_data(data["terms"], "the terms"), data["era"])
     except (DposError, ValueError, LookupError, TypeError, AttributeError) as error:
@@ -65,7 +67,8 @@ def obey(batch: Batch, body: str) -> str:
 
 def _revoke(batch: Batch, directive: Revoke) -> Reply:
     batch.fetch([directive.holder])
-    state, held = batch.state, batch.slices.get(directive.holder)
+    state = batch.state
+    held = batch.slices.get(directive.holder)
     if held is None or not held.is_live:
         return Reply()
     batch.record_for(
@@ -80,7 +83,8 @@ def _put_in_force(batch: Batch, directive: PutInForce) -> Reply:
         return Reply()
     if directive.terms_seq != state.terms_seq:
         return Reply(refusal="other terms came into force meanwhile; look at the difference again")
-    if reason := objection(state.inventory, directive.market):
+    reason = objection(state.inventory, directive.market)
+    if reason:
         return Reply(refusal=reason)
     batch.record(NewTerms(at=state.time, market=directive.market))
     return Reply(state.last.seq)

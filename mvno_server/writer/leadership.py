@@ -3,7 +3,6 @@
 All that touches the ledger goes through `work`, which blocks, and so has a thread of its own.
 """
 
-from collections import deque
 from collections.abc import Callable, Sequence
 
 from dpos.errors import DposError
@@ -21,7 +20,10 @@ class Leadership:
     def __init__(
         self, ledger: Ledger, market: Market, clock: Clock, log: Callable[..., None]
     ) -> None:
-        self._ledger, self._market, self._clock, self._log = ledger, market, clock, log
+        self._ledger = ledger
+        self._market = market
+        self._clock = clock
+        self._log = log
         self._writer: Writer | None = None
         self._committed: CommittedState | None = None
         """None unless this server leads."""
@@ -32,7 +34,8 @@ class Leadership:
         """Check the whole ledger, then lead it if nobody does. Any failure here is final."""
         self._ledger.check_storage()
         if self._ledger.opening():
-            deque(self._ledger.rows(), maxlen=0)
+            for _ in self._ledger.rows():
+                pass  # Reading a row checks it.
         return self._try_to_lead()
 
     def work(self, commands: Sequence[Command]) -> BatchResult:
@@ -57,8 +60,10 @@ class Leadership:
         open_market(self._ledger, self._market, self._clock)
         self._check_market()
         self._writer = Writer(self._ledger, self._clock)
-        result, state = self._writer.serve([]), self._writer.state
-        self._committed, self._reason = result.committed, ""
+        result = self._writer.serve([])
+        state = self._writer.state
+        self._committed = result.committed
+        self._reason = ""
         self._log("leading", entries=state.last.seq, slices=state.inventory.slices)
         return result
 
@@ -71,7 +76,8 @@ class Leadership:
     def _failed(self, error: DposError, commands: int) -> BatchResult:
         """Tenants are told the cause. Where the ledger is, only the operator's log says."""
         self._log("ledger_error", error=str(error), once=not commands)
-        self._writer, cause = None, str(error).replace(f" {self._ledger.name}", "")
+        self._writer = None
+        cause = str(error).replace(f" {self._ledger.name}", "")
         if self._committed and not isinstance(error, LedgerLostError):
             refusal = RefusalError(Status.INTERNAL, f"the request was refused: {cause}")
             return BatchResult([refusal] * commands, self._committed)
@@ -82,5 +88,6 @@ class Leadership:
         """Sell nothing more until the ledger has been led and read anew."""
         if reason != self._reason:
             self._log("not_selling", reason=reason)
-        self._committed, self._reason = None, reason
+        self._committed = None
+        self._reason = reason
         return BatchResult([], None, reason)

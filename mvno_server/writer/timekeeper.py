@@ -5,7 +5,8 @@ of every lease that is running. A step forward while no server runs looks like t
 A booking in a timed market names its times, so steps do not move it.
 
 Only the server that leads has a Timekeeper, so only its clock reaches the ledger. A command that
-writes with no server up reads no clock (`directing`), and readers only estimate (`reader_time`).
+writes with no server up reads no clock (`admin/send_directive.py`), and readers only estimate
+(`admin/reader_time.py`).
 """
 
 from dpos.plumbing.times import Clock
@@ -25,7 +26,9 @@ class Timekeeper:
 
     def read(self) -> ClockStep | None:
         """Bring `now` up to date. If the clock has been set, this is the entry to record."""
-        before, wall, after = self._clock.steady(), self._clock.wall(), self._clock.steady()
+        before = self._clock.steady()
+        wall = self._clock.wall()
+        after = self._clock.steady()
         by = 0
         # If the process was paused between those readings, they say nothing of a step.
         if after - before < LEAST_STEP / 10:
@@ -38,5 +41,6 @@ class Timekeeper:
             return None
         if after - before >= LEAST_STEP / 10:
             self._offset = None
-        since, self.now = self.now, wall
+        since = self.now
+        self.now = wall
         return ClockStep(at=wall, by=by, since=since)

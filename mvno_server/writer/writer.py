@@ -1,4 +1,4 @@
-"""What the MVNO does with commands: it decides each in order, and commits them all at once.
+"""The one writer. It decides each command in turn, and commits them at once (group commit).
 
 The state runs ahead of the ledger only inside `serve`, and nothing leaves it before the commit.
 If that fails, the writer is spent, and another must be made from what the ledger holds.
@@ -43,43 +43,60 @@ class Writer:
     """Sells from a ledger that this process leads."""
 
     def __init__(self, ledger: Ledger, clock: Clock) -> None:
-        self._ledger, self._clock = ledger, clock
+        self._ledger = ledger
+        self._clock = clock
         self.state = MarketState.resume(ledger)
         self._time = Timekeeper(clock, self.state.time)
         self._leases = Leases(self.state)
-        self._directed_at = clock.steady()
+        self._directives_read_at = clock.steady()
         self._recent: OrderedDict[str, Slice] = OrderedDict()
-        self._posted = self.state.inventory.copy()
+        self._committed_inventory = self.state.inventory.copy()
 
     def serve(self, commands: Sequence[Command]) -> BatchResult:
         """Answer some commands, after whatever time and operators have brought, all on disk."""
-        state, batch, directives = self.state, Batch(self.state, self._recent), []
+        batch = Batch(self.state, self._recent)
         self._pass_time(batch)
-        if not commands or self._clock.steady() - self._directed_at >= _DIRECTIVES_EVERY:
-            directives, self._directed_at = self._ledger.directives(), self._clock.steady()
-        batch.fetch(
-            {command.holder for command in commands if not isinstance(command, DeclineQuote)}
-        )
+        directives = self._waiting_directives(idle=not commands)
+        batch.fetch({one.holder for one in commands if not isinstance(one, DeclineQuote)})
         answers = [decide(batch, command) for command in commands]
         replies = [(name, obey(batch, body)) for name, body in directives]
         if batch.rows or replies:
             self._ledger.append(batch.rows, replies)
         elif not commands:
             self._ledger.still_leading()
+        batch.keep_recent()
+        self._note_new_leases(batch)
+        return BatchResult(answers, self._committed_state(batch), entries=tuple(batch.entries))
+
+    def _waiting_directives(self, *, idle: bool) -> list[tuple[str, str]]:
+        if not idle and self._clock.steady() - self._directives_read_at < _DIRECTIVES_EVERY:
+            return []
+        directives = self._ledger.directives()
+        self._directives_read_at = self._clock.steady()
+        return directives
+
+    def _note_new_leases(self, batch: Batch) -> None:
         for entry in batch.entries:
             if isinstance(entry, Sale) and entry.expires_at and not entry.starts_at:
                 self._leases.next_end = min(self._leases.next_end, entry.expires_at)
-        batch.keep_recent()
+
+    def _committed_state(self, batch: Batch) -> CommittedState:
+        """Turns read it on another thread, so it has an inventory of its own."""
+        state = self.state
         moved = any(not isinstance(entry, TemplateGiven) for entry in batch.entries)
-        if moved or state.inventory.slot != self._posted.slot:
-            self._posted = state.inventory.copy()
-        facts = state.market_id, state.last.seq, self._posted, state.time
-        return BatchResult(
-            answers, CommittedState(*facts, self._leases.next_end), entries=tuple(batch.entries)
+        if moved or state.inventory.slot != self._committed_inventory.slot:
+            self._committed_inventory = state.inventory.copy()
+        return CommittedState(
+            market_id=state.market_id,
+            after=state.last.seq,
+            inventory=self._committed_inventory,
+            time=state.time,
+            good_until=self._leases.next_end,
         )
 
     def _pass_time(self, batch: Batch) -> None:
-        if step := self._time.read():
+        step = self._time.read()
+        if step:
             batch.record(step)
             self._leases.next_end = -math.inf
         self.state.advance(self._time.now)

@@ -64,7 +64,8 @@ def survive(faults, first_seed=0):
     """Play histories until this many faults have been injected."""
     totals = Totals(0, Counter(), Counter())
     while totals.faults.total() < faults:
-        world = World(seed := first_seed + totals.histories)
+        seed = first_seed + totals.histories
+        world = World(seed)
         try:
             totals.entries.update(play(world))
         except Exception as error:

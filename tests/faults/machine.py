@@ -89,7 +89,8 @@ class Server:
                 end.say(pb.GetSliceResponse(slice=action.say))
             elif action.say is not None:
                 end.say(action.say)
-            if (until := action.listen_until) is None:
+            until = action.listen_until
+            if until is None:
                 refusal = action.refusal
                 self.ends.pop(call).finish(refusal and CallError(refusal.status, str(refusal)))
             else:
@@ -100,7 +101,8 @@ class Server:
             self._world.after(dice.expovariate(200), self._work, turns.commands.send())
 
     def _listen(self, call):
-        if self._machine.server is not self or (end := self.ends.get(call)) is None:
+        end = self.ends.get(call)
+        if self._machine.server is not self or end is None:
             return
         if end.gone:
             del self.ends[call]

@@ -75,7 +75,8 @@ class Stream:
         world.wait(patience, self._inbox)
         if not self._inbox.messages:
             raise CallError(Status.DEADLINE_EXCEEDED, "no answer")
-        if isinstance(message := self._inbox.messages.pop(0), CallError):
+        message = self._inbox.messages.pop(0)
+        if isinstance(message, CallError):
             raise message
         if isinstance(message, pb.NegotiateResponse):
             self._sold |= message.result.verdict == pb.VERDICT_SUCC
@@ -94,7 +95,8 @@ class Stream:
         raise CallError(Status.UNAVAILABLE, "connection reset")
 
     def _arrive(self, method, request):
-        if server := self._channel.machine.server:
+        server = self._channel.machine.server
+        if server:
             server.accept(self._end, self._channel.caller, method, request)
         else:
             self._end.finish(CallError(Status.UNAVAILABLE, "refused", reached=False))

@@ -43,7 +43,8 @@ class Shopper:
             world.wait(dice.expovariate(2))
             mvno = SimulatedMvno(self._network, len(self._machines), dice.choice([0, 1, 5]))
             with suppress(DposError, Crash):
-                if (choice := dice.random()) < 0.2:
+                choice = dice.random()
+                if choice < 0.2:
                     self._hear("release", mvno.release(self.wallet))
                 elif choice < 0.55:
                     self.changes_in_doubt += 1
@@ -100,7 +101,8 @@ def operate(world, database, ledger):
         if ledger.opening():
             state, number = MarketState.resume(ledger), number + 1
             directive = PutInForce(random_terms(dice, state.market.slot_seconds), state.terms_seq)
-            if (sales := ledger.newest(["sale"], state.last.seq, 3)) and dice.random() < 0.5:
+            sales = ledger.newest(["sale"], state.last.seq, 3)
+            if sales and dice.random() < 0.5:
                 directive = Revoke(dice.choice(sales).holder, f"directive {number}")
             ledger.leave_directive(f"{number:04}", body_of(directive))
             world.note("operator", directive)

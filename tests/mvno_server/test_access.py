@@ -82,7 +82,8 @@ def test_without_tls_a_name_or_a_slice_id_opens_nothing(serve, tmp_path):
     server = serve()
     with Mvno(server.address) as mvno:
         mine = mvno.rent(tenant("acme"), Wallet(tmp_path / "wallet.json"))
-        namesake = mvno.rent(tenant("acme"), other := Wallet())
+        other = Wallet()
+        namesake = mvno.rent(tenant("acme"), other)
         assert mvno.release(other).slice_id == namesake.slice_id != mine.slice_id
     key = json.loads((tmp_path / "wallet.json").read_text())["slices"][0]["key"]
     with channel_to(server.address) as channel:

@@ -12,7 +12,7 @@ from dpos.plumbing.times import Clock, wall_clock
 from mvno_server.admin import views
 from mvno_server.admin.audit import audit
 from mvno_server.admin.follower import Follower
-from mvno_server.admin.send_directive import direct, revoke
+from mvno_server.admin.send_directive import revoke, send_directive
 from mvno_server.ledger import open_ledger
 from mvno_server.writer.directives import PutInForce
 from tests.support.markets import market
@@ -51,7 +51,7 @@ def test_a_directive_from_a_wrong_clock_leaves_other_leases_their_term(ledger, d
     if directive == "revoke":
         assert revoke(ledger, gone.sale.slice_id, "key lost").state == "revoked"
     else:
-        assert direct(ledger, PutInForce(market(capacity=200), 1)).entry
+        assert send_directive(ledger, PutInForce(market(capacity=200), 1)).entry
     servers.passed += 6000
     with harness_for(ledger, LEASED, servers) as harness:
         servers.passed = 599_999
@@ -65,7 +65,7 @@ def test_terms_with_no_server_say_why_an_old_lease_still_counts(ledger):
     with harness_for(ledger, LEASED) as harness:
         harness.buy(80)
     with pytest.raises(InputError, match=r"80 of cpu is sold.*start the server"):
-        direct(ledger, PutInForce(market(capacity=50), 1))
+        send_directive(ledger, PutInForce(market(capacity=50), 1))
 
 
 def test_a_follower_keeps_a_lease_through_a_step_that_is_not_yet_recorded(ledger, clock):

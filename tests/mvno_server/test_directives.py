@@ -22,7 +22,8 @@ def terms(tmp_path):
     """The command that puts a market in force."""
 
     def command(new, ledger):
-        (file := tmp_path / "new.toml").write_text(tomli_w.dumps(market_to_data(new)))
+        file = tmp_path / "new.toml"
+        file.write_text(tomli_w.dumps(market_to_data(new)))
         return "dpos-mvno", "terms", file, "--ledger", ledger
 
     return command
@@ -64,7 +65,8 @@ def test_revoke_names_what_is_wrong(serve, tmp_path):
 
 def test_the_released_client_takes_a_revoked_slice_for_ended(serve, released, tmp_path):
     server = serve()
-    (file := tmp_path / "t.toml").write_text('name = "t"\nvalue = 999\n[demand]\ncpu = 1\n')
+    file = tmp_path / "t.toml"
+    file.write_text('name = "t"\nvalue = 999\n[demand]\ncpu = 1\n')
     rent = (released / "dpos-tenant", "rent", file, "--mvno", server.address)
     first = run_json(*rent)["slice_id"]
     run("dpos-mvno", "revoke", first, "--ledger", server.ledger)

@@ -54,7 +54,8 @@ def test_after_a_kill_at_any_step_renting_again_gives_the_one_receipt(
     serve, tmp_path, step, victim
 ):
     server = serve()
-    (file := tmp_path / "acme.toml").write_text(TENANT)
+    file = tmp_path / "acme.toml"
+    file.write_text(TENANT)
     rule = FailsAt(step)
     with Proxy(server.address, rule) as proxy:
         rent = command("dpos-tenant", "rent", file, "--mvno", proxy.address, "--retry-for", 0)
@@ -101,7 +102,8 @@ def test_random_kills_under_load(ledger, window):
 
 
 def test_a_full_disk_refuses_the_sale_and_says_so(serve, tmp_path):
-    (disk := tmp_path / "disk").mkdir()
+    disk = tmp_path / "disk"
+    disk.mkdir()
     wrapper = in_own_mounts('mount -t tmpfs -o size=1m none "$0"', disk)
     server = serve(terms=market(capacity=10**6), ledger=disk / "ledger.db", wrapper=wrapper)
     ballast = Path(f"/proc/{server.process.pid}/root{disk}/ballast")
@@ -110,7 +112,8 @@ def test_a_full_disk_refuses_the_sale_and_says_so(serve, tmp_path):
         with pytest.raises(OSError, match="No space"):
             ballast.write_bytes(bytes(2**20))
         with pytest.raises(DposError, match="the disk is full"):
-            mvno.rent(tenant(), wallet := Wallet())
+            wallet = Wallet()
+            mvno.rent(tenant(), wallet)
         assert server.metric("dpos_slices") == 1
         ballast.unlink()
         assert not mvno.rent(tenant(), wallet).repeated
@@ -170,7 +173,8 @@ def test_reading_writes_nothing_and_works_in_a_read_only_folder(serve, tmp_path,
     with Mvno(server.address) as mvno:
         mvno.rent(tenant(), Wallet())
     server.stop(9 if "-wal" in copied else 15)
-    (folder := tmp_path / "copy").mkdir()
+    folder = tmp_path / "copy"
+    folder.mkdir()
     for end in copied:
         shutil.copy(server.ledger + end, folder)
     before = {file: file.read_bytes() for file in folder.iterdir()}
@@ -214,7 +218,8 @@ def test_a_read_only_disk_is_refused_at_the_start(serve, tmp_path):
 
 def test_a_second_server_on_a_ledger_or_a_port_is_refused(serve, tmp_path):
     server = serve()
-    (alias := tmp_path / "alias.db").symlink_to(server.ledger)
+    alias = tmp_path / "alias.db"
+    alias.symlink_to(server.ledger)
     for ledger, address, cause in (
         (server.ledger, "127.0.0.1:0", "in use by another server"),
         (alias, "127.0.0.1:0", "in use by another server"),
@@ -225,7 +230,8 @@ def test_a_second_server_on_a_ledger_or_a_port_is_refused(serve, tmp_path):
 
 
 def test_a_file_that_is_no_ledger_is_refused_and_left_alone(tmp_path):
-    (file := tmp_path / "notes.db").write_text("my notes " * 100)
+    file = tmp_path / "notes.db"
+    file.write_text("my notes " * 100)
     serve = ["serve", EXAMPLES / "market.toml", "--ledger", file, "--listen", "127.0.0.1:0"]
     assert "not a database" in fails("dpos-mvno", *serve, code=1)
     assert file.read_text() == "my notes " * 100

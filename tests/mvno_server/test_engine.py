@@ -34,7 +34,8 @@ def with_quotes(tmp_path):
         ledger.append = lambda rows, *rest: (commits.append(len(rows)), append(rows, *rest))
         calls = []
         for n in range(quotes):
-            calls.append(call := turns.begin(Caller(None, str(n))))
+            call = turns.begin(Caller(None, str(n)))
+            calls.append(call)
             await engine.next_action(call)
             turns.hear(call, pb.NegotiateRequest(open=pb.Open()))
             await engine.next_action(call)

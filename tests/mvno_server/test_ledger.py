@@ -178,7 +178,8 @@ def test_the_audit_finds_an_entry_that_breaks_the_rules(ledger, seq, change, cau
 
 
 def test_audit_exits_with_1_when_it_disagrees(tmp_path):
-    fill(location := str(tmp_path / "ledger.db"))
+    location = str(tmp_path / "ledger.db")
+    fill(location)
     rewrite(location, 2, payment="79")
     assert "fails its audit" in fails("dpos-mvno", "audit", "--ledger", location, code=1)
 
@@ -214,5 +215,6 @@ def test_a_password_is_neither_printed_nor_made_a_files_name(location, tmp_path,
 
 
 def test_a_postgres_dump_is_not_called_a_damaged_ledger(tmp_path):
-    (dump := tmp_path / "backup.sql").write_text("--\n-- PostgreSQL database dump\n" * 50)
+    dump = tmp_path / "backup.sql"
+    dump.write_text("--\n-- PostgreSQL database dump\n" * 50)
     assert "is a PostgreSQL dump" in fails("dpos-mvno", "audit", "--ledger", dump)

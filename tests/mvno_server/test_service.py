@@ -154,7 +154,8 @@ def test_a_key_buys_once_even_without_resuming(serve):
 def test_a_quote_is_honoured_though_a_release_has_moved_the_price(serve):
     server = serve("--turn-timeout", 30)
     with Mvno(server.address) as mvno:
-        mvno.rent(tenant(cpu=60), wallet := Wallet())
+        wallet = Wallet()
+        mvno.rent(tenant(cpu=60), wallet)
         turn = Turn(server.address)
         assert turn.quote()[0] > 2
         assert (mvno.release(wallet).state, mvno.prices()) == ("released", {"cpu": 2})
@@ -189,7 +190,8 @@ def test_a_clock_that_was_a_day_ahead_does_not_stay_so(serve, tmp_path):
 def test_a_lease_ends_by_itself_and_lowers_the_price(serve, ledger):
     server = serve(terms=market(lease_seconds=Decimal(2)), ledger=ledger)
     with Mvno(server.address) as mvno:
-        first = mvno.rent(tenant(cpu=60), wallet := Wallet())
+        wallet = Wallet()
+        first = mvno.rent(tenant(cpu=60), wallet)
         assert first.expires_at
         assert mvno.prices()["cpu"] > 2
         server.restart()

@@ -13,7 +13,7 @@ from dpos.periods import Period
 from dpos.v1 import market_pb2 as pb
 from mvno_server.admin import views
 from mvno_server.admin.audit import audit
-from mvno_server.admin.send_directive import direct
+from mvno_server.admin.send_directive import send_directive
 from mvno_server.commands import RefusalError, ReleaseSlice
 from mvno_server.ledger.entries import NewTerms
 from mvno_server.turns import replies
@@ -57,10 +57,10 @@ def test_a_unit_cannot_change_while_its_resource_is_sold(tmp_path, changes, peri
     with harness_for(ledger, old, HandClock(NOW)) as harness:
         holder = harness.buy(5, period=period).sale.holder
     with pytest.raises(InputError, match=r"5 of cpu is sold.*unit must stay 'Mbit/s'"):
-        direct(ledger, directive)
+        send_directive(ledger, directive)
     with harness_for(ledger, old, HandClock(NOW)) as harness:
         harness.do(ReleaseSlice(holder, None))
-    assert direct(ledger, directive).entry
+    assert send_directive(ledger, directive).entry
 
 
 def test_a_ledger_in_which_an_earlier_release_changed_a_sold_unit_passes_its_audit(ledger):
@@ -77,7 +77,8 @@ def test_a_resource_that_is_spelled_anew_stays_one_resource(ledger):
         harness.buy(5)
         put_in_force(harness, with_resource(market(), name="CPU"))
         harness.buy(7)
-        views.export_csv(harness.ledger, 0, table := io.StringIO())
+        table = io.StringIO()
+        views.export_csv(harness.ledger, 0, table)
         assert views.status(harness.ledger, 0)["sold"] == {"CPU": 12}
     rows = list(csv.DictReader(io.StringIO(table.getvalue())))
     assert [key for key in rows[0] if key.startswith("demand_")] == ["demand_cpu"]

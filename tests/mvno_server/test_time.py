@@ -34,7 +34,8 @@ def test_a_booking_starts_and_ends_on_the_real_clock(serve, ledger):
         )
 
         def state():
-            seen.setdefault(word := server.slices()[0]["state"], time.time())
+            word = server.slices()[0]["state"]
+            seen.setdefault(word, time.time())
             return word
 
         wait_until(lambda: state() == "expired")
@@ -98,7 +99,8 @@ def test_a_released_server_is_not_taken_for_a_timed_one(serve, released):
 
 def test_the_released_client_rents_from_a_timed_market(serve, released, tmp_path):
     server = serve(terms=HOURLY)
-    (file := tmp_path / "t.toml").write_text('name = "t"\nvalue = 999\n[demand]\ncpu = 1\n')
+    file = tmp_path / "t.toml"
+    file.write_text('name = "t"\nvalue = 999\n[demand]\ncpu = 1\n')
     old, at = released / "dpos-tenant", (file, "--mvno", server.address)
     receipt = run_json(old, "rent", *at)
     (held,) = server.slices()

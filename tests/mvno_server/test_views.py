@@ -21,7 +21,8 @@ def server(serve, ledger):
     server = serve(ledger=ledger)
     with Mvno(server.address) as mvno:
         mvno.rent(tenant(NAME, cpu=20), Wallet())
-        mvno.rent(tenant("gone", cpu=5), wallet := Wallet())
+        wallet = Wallet()
+        mvno.rent(tenant("gone", cpu=5), wallet)
         mvno.release(wallet)
         mvno.rent(tenant("shy", value=1), Wallet())
     return server

@@ -130,7 +130,8 @@ def test_released_clients_share_a_window(serve, released, tmp_path):
     silent.quote()
 
     def rent(n):
-        (file := tmp_path / f"{n}.toml").write_text(f'name="t{n}"\nvalue=999\n[demand]\ncpu=30\n')
+        file = tmp_path / f"{n}.toml"
+        file.write_text(f'name="t{n}"\nvalue=999\n[demand]\ncpu=30\n')
         return run_json(released / "dpos-tenant", "rent", file, "--mvno", server.address)
 
     with ThreadPoolExecutor(3) as pool:
