@@ -5,8 +5,8 @@ from pathlib import Path
 
 from benchmarks.lines import Line
 from orchestrator import api
-from orchestrator.baselines.offline import offline
 from orchestrator.baselines.optimum import relax
+from orchestrator.baselines.packing import offline
 from orchestrator.scenarios.workload import Workload, draw
 
 

@@ -22,7 +22,9 @@ from orchestrator.live.setup import identity_of
 
 app = new_app(__doc__, "python -m orchestrator.compose prepare")
 
-_SCENARIO, _MARKET, _OWN = Path("/scenario"), Path("/market"), Path("/own")
+_SCENARIO = Path("/scenario")
+_MARKET = Path("/market")
+_OWN = Path("/own")
 _DONE = Path("/state/done")
 _HANDOUT = "DPOS_HANDOUT_"
 _NEXT_STEPS = """

@@ -30,7 +30,7 @@ def progress(label: str, total: int, done: int = 0) -> Iterator[Callable[[], Non
 
 
 @contextmanager
-def hushed() -> Iterator[None]:
+def silenced() -> Iterator[None]:
     """Say nothing meanwhile."""
     with redirect_stderr(io.StringIO()):
         yield

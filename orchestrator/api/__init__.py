@@ -3,7 +3,7 @@
     scenario = load_scenario("market.toml", "tenants.csv")
     simulate(scenario, pricing="adaptive").welfare
 
-The names below are the public API.
+The names below are the public API. It may import every folder but `cli`.
 """
 
 from dpos.errors import DposError, InputError

@@ -24,7 +24,8 @@ from orchestrator.simulation import simulate as simulator
 from orchestrator.simulation.algorithms import algorithm_of, distinct_algorithms
 from orchestrator.simulation.result_data import optimum_of, provenance, result_of
 
-MOST_AT_ONCE, LONGEST_ROUND_TRIP = 128, 1000
+MOST_AT_ONCE = 128
+LONGEST_ROUND_TRIP = 1000
 Pricing = str | type[Policy]
 
 
@@ -39,20 +40,20 @@ def simulate(
     time_limit: float = DEFAULT_SECONDS,
 ) -> Result:
     """The result of `run` without processes, and so without bytes."""
-    window, own = whole("window", window, 1, MAX_WINDOW), None
+    window = whole("window", window, 1, MAX_WINDOW)
+    own = None
     if pricing is None or (isinstance(pricing, str) and ":" not in pricing):
-        scenario = _priced(scenario, pricing)
+        scenario = _with_pricing(scenario, pricing)
     else:
         own = algorithm_of(pricing)
     scenario, result = _ordered(scenario, order, seed, time_limit)
-    with own.blamed() if own else nullcontext():
+    with own.explaining_errors() if own else nullcontext():
         served = simulator.simulate(scenario, own.policy() if own else None, window)
-    result |= {
-        "window": window,
-        **result_of(scenario, served),
-        **({"pricing": own.name} if own else {}),
-    }
-    return _concluded(Record(scenario, served, result), optimum, time_limit, rivals_first=False)
+    result["window"] = window
+    result |= result_of(scenario, served)
+    if own:
+        result["pricing"] = own.name
+    return _finish(Record(scenario, served, result), optimum, time_limit, others_first=False)
 
 
 def run(
@@ -84,26 +85,20 @@ def run(
     from orchestrator.live.setup import Setup
     from orchestrator.live.tenant_runs import as_it_happened, live_result
 
-    for wrong, problem in (
-        (
-            not isinstance(pricing, str | None),
-            "a live MVNO serves only built-in policies; simulate yours",
-        ),
-        (mvno and pricing, "a running MVNO has its own policy: leave out --pricing or --mvno"),
-        (mvno and window != 1, "a running MVNO has its own window: leave out --window or --mvno"),
-        (
-            mvno and tls and not (authority or certificates),
-            "--tls with --mvno needs the MVNO's --authority, or --certificates",
-        ),
-        (authority and not tls, "--authority goes with --tls"),
-        (
-            certificates and (authority or not (tls and mvno)),
-            "--certificates goes with --tls and --mvno, in place of --authority",
-        ),
-        (state and not mvno, "--state goes with --mvno; a new MVNO has sold nothing"),
-    ):
-        if wrong:
-            raise InputError(problem)
+    if not isinstance(pricing, str | None):
+        raise InputError("a live MVNO serves only built-in policies; simulate yours")
+    if mvno and pricing:
+        raise InputError("a running MVNO has its own policy: leave out --pricing or --mvno")
+    if mvno and window != 1:
+        raise InputError("a running MVNO has its own window: leave out --window or --mvno")
+    if mvno and tls and not (authority or certificates):
+        raise InputError("--tls with --mvno needs the MVNO's --authority, or --certificates")
+    if authority and not tls:
+        raise InputError("--authority goes with --tls")
+    if certificates and (authority or not (tls and mvno)):
+        raise InputError("--certificates goes with --tls and --mvno, in place of --authority")
+    if state and not mvno:
+        raise InputError("--state goes with --mvno; a new MVNO has sold nothing")
     if mvno:
         parse_addresses(mvno)
     out = Path(out).absolute()
@@ -120,25 +115,27 @@ def run(
         round_trip_ms=within("round_trip_ms", round_trip_ms, 0, LONGEST_ROUND_TRIP),
         pcap=out / "capture.pcap" if pcap else None,
     )
-    scenario = scenario and _priced(scenario, pricing)
+    if scenario:
+        scenario = _with_pricing(scenario, pricing)
     out.mkdir(parents=True, exist_ok=True)
     setup = replace(setup, state=Path(state) if state else new_run_folder(out))
-    scenario = scenario or generate(
-        setup.state / "scenario", Workload(), whole("seed", seed, 0), pricing
-    )
+    if not scenario:
+        scenario = generate(setup.state / "scenario", Workload(), whole("seed", seed, 0), pricing)
     scenario, result = _ordered(scenario, order, seed, time_limit)
     tenant_runs = run_live(scenario, setup)
     scenario = as_it_happened(scenario, tenant_runs)
-    result |= {"tls": tls, "window": None if mvno else setup.window, "at_once": setup.at_once}
     result |= {
+        "tls": tls,
+        "window": None if mvno else setup.window,
+        "at_once": setup.at_once,
         "round_trip_ms": round_trip_ms,
-        **live_result(scenario, tenant_runs, own_mvno=not mvno),
     }
-    record = Record(
-        scenario, [tenant_run.served for tenant_run in tenant_runs], result, tenant_runs
-    )
-    (concluded := _concluded(record, optimum, time_limit, rivals_first=True)).save(out)
-    return concluded
+    result |= live_result(scenario, tenant_runs, own_mvno=not mvno)
+    served = [one.served for one in tenant_runs]
+    record = Record(scenario, served, result, tenant_runs)
+    finished = _finish(record, optimum, time_limit, others_first=True)
+    finished.save(out)
+    return finished
 
 
 def compare(
@@ -151,11 +148,10 @@ def compare(
 ) -> Comparison:
     """Run policies and baselines on the same tenants, in the same order. By default, all."""
     scenario, result = _ordered(scenario, order, seed, time_limit)
-    given = _some(algorithms) or comparing.all_that_can_run(scenario)
+    given = _as_list(algorithms) or comparing.all_that_can_run(scenario)
     chosen = distinct_algorithms(list(map(algorithm_of, given)))
-    return Comparison(
-        result | {"algorithms": comparing.compare(scenario, chosen, result["seed"], time_limit, [])}
-    )
+    result["algorithms"] = comparing.compare(scenario, chosen, result["seed"], time_limit, known=[])
+    return Comparison(result)
 
 
 def study(
@@ -181,26 +177,29 @@ def study(
     from orchestrator.study.runner import Runner
 
     request = Request(
-        str(name),
-        None if trials is None else whole("trials", trials, 2, 100_000),
-        None if slow_trials is None else whole("slow_trials", slow_trials, 0),
-        whole("seed", seed, 0),
-        tuple(map(algorithm_of, _some(policies))),
-        Path(data) if data else None,
-        [str(one).strip() for one in _some(series)],
+        name=str(name),
+        trials=None if trials is None else whole("trials", trials, 2, 100_000),
+        slow_trials=None if slow_trials is None else whole("slow_trials", slow_trials, 0),
+        seed=whole("seed", seed, 0),
+        own_policies=tuple(map(algorithm_of, _as_list(policies))),
+        data=Path(data) if data else None,
+        series=[str(one).strip() for one in _as_list(series)],
     )
-    runner = Runner(
-        Path(out, "chunks"), None if workers is None else whole("workers", workers, 1), scheduler
-    )
-    return StudyResult(*run_study(request, runner, Path(out)), Path(out))
+    if workers is not None:
+        workers = whole("workers", workers, 1)
+    runner = Runner(Path(out, "chunks"), workers, scheduler)
+    conclusions, text = run_study(request, runner, Path(out))
+    return StudyResult(conclusions, text, Path(out))
 
 
-def _some(given: Sequence[Pricing] | None) -> Sequence[Pricing]:
+def _as_list(given: Sequence[Pricing] | None) -> Sequence[Pricing]:
     """Text is a list with commas, as on the command line."""
-    return given.split(",") if isinstance(given, str) and given else given or ()
+    if not given:
+        return ()
+    return given.split(",") if isinstance(given, str) else given
 
 
-def _priced(scenario: Scenario, pricing: str | None) -> Scenario:
+def _with_pricing(scenario: Scenario, pricing: str | None) -> Scenario:
     market = replace(scenario.market, pricing=pricing or scenario.market.pricing)
     reason = why_unfit(policy_named(market.pricing), market)
     if reason:
@@ -213,16 +212,19 @@ def _ordered(
 ) -> tuple[Scenario, dict[str, Any]]:
     if not within("time_limit", time_limit, 0):
         raise InputError("time_limit must be above 0")
-    how = word("order", order, Order), whole("seed", seed, 0)
-    return scenario.in_order(*how), provenance(*how)
+    order = word("order", order, Order)
+    seed = whole("seed", seed, 0)
+    return scenario.in_order(order, seed), provenance(order, seed)
 
 
-def _concluded(record: Record, optimum: bool, seconds: float, *, rivals_first: bool) -> Result:
-    """Add the optimum. Where the rivals are run anyway, its search starts from the best of them."""
+def _finish(record: Record, optimum: bool, seconds: float, *, others_first: bool) -> Result:
+    """Add the optimum. If the other algorithms are run first, it starts from the best of them."""
     known: list[Sequence[bool]] = [[turn.admitted for turn in record.served]]
-    rivals = cache(lambda: comparing.quick_rivals(record.scenario, record.result, seconds, known))
-    if rivals_first:
-        rivals()
+    others = cache(
+        lambda: comparing.compare_quick_others(record.scenario, record.result, seconds, known)
+    )
+    if others_first:
+        others()
     if optimum:
-        record.result["optimum"] = optimum_of(record.scenario, seconds, known)[1]
-    return Result(record, rivals)
+        _, record.result["optimum"] = optimum_of(record.scenario, seconds, known)
+    return Result(record, others)

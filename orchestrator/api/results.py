@@ -42,9 +42,10 @@ class Score:
     data_size: int
 
 
-class _Shown:
+class _Printable:
     def __init__(self, data: dict[str, Any], text: str) -> None:
-        self._json, self._text = to_json(data), text
+        self._json = to_json(data)
+        self._text = text
 
     def to_dict(self) -> dict[str, Any]:
         """What the command prints with --json."""
@@ -55,12 +56,14 @@ class _Shown:
         return self._text
 
 
-class Result(_Shown):
+class Result(_Printable):
     """One market, simulated or live."""
 
-    def __init__(self, record: Record, rivals: Callable[[], Rows]) -> None:
+    def __init__(self, record: Record, others: Callable[[], Rows]) -> None:
         super().__init__(record.result, summary(record.result))
-        self._record, self._rivals, data = record, rivals, self.to_dict()
+        self._record = record
+        self._others = others
+        data = self.to_dict()
         self.welfare: float = data["welfare"]
         self.revenue: float = data["revenue"]
         self.profit: float = data["profit"]
@@ -83,7 +86,7 @@ class Result(_Shown):
 
     def save(self, out: PathLike) -> None:
         """Write report.html, result.json and the tables."""
-        write_report(Path(out), self._record, self._rivals())
+        write_report(Path(out), self._record, self._others())
 
     def save_charts(self, out: PathLike) -> None:
         """Write prices and the share sold as PNG and PDF. It needs the extra `study`."""
@@ -94,7 +97,7 @@ class Result(_Shown):
             draw_chart(chart, Path(out) / f"{chart.name}.png")
 
     def _repr_html_(self) -> str:
-        return _framed(page_of(self._record, self._rivals()))
+        return _framed(page_of(self._record, self._others()))
 
 
 def failure_of(result: Result) -> str | None:
@@ -108,12 +111,12 @@ def failure_of(result: Result) -> str | None:
     return None
 
 
-class Comparison(_Shown):
+class Comparison(_Printable):
     """Several algorithms on one market."""
 
     def __init__(self, data: dict[str, Any]) -> None:
         super().__init__(data, comparison_table(data["algorithms"]))
-        self._cells = comparison_cells(data["algorithms"])
+        self._cells, self._notes = comparison_cells(data["algorithms"])
         self.scores: dict[str, Score] = {
             name: Score(**{field.name: row[field.name] for field in fields(Score)})
             for name, row in self.to_dict()["algorithms"].items()
@@ -125,11 +128,11 @@ class Comparison(_Shown):
 
     def _repr_html_(self) -> str:
         return render(
-            "orchestrator.report", "comparison.html", cells=self._cells[0], notes=self._cells[1]
+            "orchestrator.report", "comparison.html", cells=self._cells, notes=self._notes
         )
 
 
-class StudyResult(_Shown):
+class StudyResult(_Printable):
     """A study's conclusions. All of its files are in `out`."""
 
     def __init__(self, data: dict[str, Any], text: str, out: Path) -> None:

@@ -67,7 +67,8 @@ def build_scenario(
     given_times = {
         key: _amounts(f"{key}s", some, count) for key, some in times.items() if some is not None
     }
-    if not {"arrival", "duration"} <= given_times.keys() if slot_seconds else given_times:
+    has_times = "arrival" in given_times and "duration" in given_times
+    if (slot_seconds and not has_times) or (given_times and not slot_seconds):
         raise InputError("slot_seconds, arrivals and durations go together")
     settings = {
         "expected_tenants": count,
@@ -80,7 +81,8 @@ def build_scenario(
             dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
         ],
     }
-    market, tenants = market_from_data(data, "the market"), {}
+    market = market_from_data(data, "the market")
+    tenants: dict[str, Arrival] = {}
     labels = _listed(
         "names", [f"tenant-{n + 1}" for n in range(count)] if names is None else names, count
     )
@@ -101,7 +103,8 @@ def build_scenario(
     scenario = Scenario(market, tuple(tenants.values()))
     too_large = never_fitting(market, scenario.tenants)
     if too_large:
-        warnings.warn(too_large[1], stacklevel=2)
+        _, warning = too_large
+        warnings.warn(warning, stacklevel=2)
     too_short = short_durations(market, scenario.tenants)
     if too_short:
         warnings.warn(too_short, stacklevel=2)
@@ -118,17 +121,17 @@ def generate(
     seed: int = 0,
 ) -> Scenario:
     """Draw the paper's workload, or the `timed` one of that name. With `out`, write its files."""
-    if (tenants if timed else slots) is not None:
+    misplaced = tenants if timed else slots
+    if misplaced is not None:
         raise InputError("`tenants` sizes the paper's workload, and `slots` a timed one")
-    resources, seed = whole("resources", resources, 1, MAX_RESOURCES), whole("seed", seed, 0)
+    resources = whole("resources", resources, 1, MAX_RESOURCES)
+    seed = whole("seed", seed, 0)
     if timed:
         slots = None if slots is None else whole("slots", slots, 1, 100_000)
         stream = workload_named(timed, slots=slots, resources=resources)
-        return (
-            drawing.generate_timed(Path(out), stream, seed)
-            if out
-            else drawing.timed_scenario(stream, seed)
-        )
+        if out:
+            return drawing.generate_timed(Path(out), stream, seed)
+        return drawing.timed_scenario(stream, seed)
     count = 100 if tenants is None else whole("tenants", tenants, 1, MAX_TENANTS)
     workload = Workload(tenants=count, resources=resources)
     if out:

@@ -1,4 +1,7 @@
 """What the pricing policies are compared with.
 
-Each takes trials, a seed for each, and a time on the monotonic clock at which to stop searching.
+Those in `BASELINES` (in `simulation/algorithms.py`) take trials, a seed for each, and a time on
+the monotonic clock at which to stop searching.
+
+It may import `scenarios` and `progress`.
 """

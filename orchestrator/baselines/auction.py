@@ -24,9 +24,11 @@ def auction(
     """
     by_resource = np.ascontiguousarray(trials.demands.transpose(2, 0, 1))
     room = np.full_like(trials.terms.cost, 1 + SLACK)
-    bids, costs = trials.gains, trials.costs
+    bids = trials.gains
+    costs = trials.costs
     bidding = bids > 0
-    admitted, payments = np.zeros_like(bidding), np.zeros_like(bids)
+    admitted = np.zeros_like(bidding)
+    payments = np.zeros_like(bids)
     turns = np.full(len(trials), float(bids.shape[1]))
     while bidding.any() and time.monotonic() < deadline:
         taken = by_resource / np.maximum(room, _TINY).T[:, :, None]
@@ -40,7 +42,8 @@ def auction(
         winners = live, rates.argmax(axis=1)[live]
         rates[winners] = 0
         payments[winners] = costs[winners] + rates.max(axis=1)[live] * size[winners]
-        admitted[winners], bidding[winners] = True, False
+        admitted[winners] = True
+        bidding[winners] = False
         room[live] -= trials.demands[winners]
         turns += bidding.sum(axis=1)
     return Allocation(admitted, payments, turns_size(trials, turns), bool(bidding.any()))

@@ -27,7 +27,7 @@ Config.warnings["not_compiled"] = False
 def genetic(trials: Trials, seeds: Sequence[int], deadline: float) -> Allocation:
     """Evolve an allocation for each trial."""
     each = zip(trials.gains, trials.demands, seeds, strict=True)
-    chosen = np.array([_evolve(*trial, deadline) for trial in each])
+    chosen = np.array([_evolve(gains, demands, seed, deadline) for gains, demands, seed in each])
     return without_prices(trials, chosen, stopped_early=time.monotonic() >= deadline)
 
 
@@ -39,7 +39,8 @@ def _evolve(gains: Array, demands: Array, seed: int, deadline: float) -> Mask:
         return chosen
     use = demands[worth] @ relax(gains, demands, deadline - time.monotonic())[1]
     ranked = worth[np.argsort(use / gains[worth], kind="stable")]
-    gains, demands = gains[ranked], demands[ranked]
+    gains = gains[ranked]
+    demands = demands[ranked]
 
     class Knapsack(Problem):  # type: ignore[misc]
         def _evaluate(self, x: Mask, out: dict[str, Array], *_: Any, **__: Any) -> None:

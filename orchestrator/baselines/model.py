@@ -31,7 +31,8 @@ class Model:
 
         model = highspy.HighsLp()
         model.sense_ = highspy.ObjSense.kMaximize
-        model.num_col_, model.num_row_ = len(uses) + loads, uses.limits
+        model.num_col_ = len(uses) + loads
+        model.num_row_ = uses.limits
         model.col_cost_ = np.concatenate([np.maximum(gains, 0) / self.scale, np.zeros(loads)])
         model.col_lower_ = np.concatenate([np.zeros(len(uses)), np.full(loads, -np.inf)])
         model.col_upper_ = np.concatenate([gains > 0, room[:loads]])
@@ -39,9 +40,11 @@ class Model:
             model.row_lower_ = model.row_upper_ = np.zeros(uses.limits)
             starts, rows, values = _matrix_of_changes(uses)
         else:
-            model.row_lower_, model.row_upper_ = np.full(uses.limits, -np.inf), room
+            model.row_lower_ = np.full(uses.limits, -np.inf)
+            model.row_upper_ = room
             starts, rows, values = _plain_matrix(uses)
-        model.a_matrix_.start_, model.a_matrix_.index_ = starts, rows
+        model.a_matrix_.start_ = starts
+        model.a_matrix_.index_ = rows
         model.a_matrix_.value_ = values.clip(-_LARGEST_SHARE, _LARGEST_SHARE)
         if whole:
             kinds = highspy.HighsVarType
@@ -84,7 +87,8 @@ def _plain_matrix(uses: Uses) -> tuple[Places, Places, Array]:
 
 def _matrix_of_changes(uses: Uses) -> tuple[Places, Places, Array]:
     """The same for the other form. What would end after the last slot needs no entry."""
-    each, limits = np.arange(uses.resources), np.arange(uses.limits)
+    each = np.arange(uses.resources)
+    limits = np.arange(uses.limits)
     begins = uses.first[:, None] * uses.resources + each
     ends = uses.stop[:, None] * uses.resources + each
     tenant_rows = np.hstack([begins, ends])

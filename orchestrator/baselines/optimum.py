@@ -51,7 +51,8 @@ def relax(gains: Array, demands: Array | Uses, seconds: float = math.inf) -> tup
         if len(uses) > _LARGEST_SEARCH:
             solver.setOptionValue("solver", "ipm")
         solver.run()
-        status, shadow = solver.getModelStatus(), model.shadow_prices()
+        status = solver.getModelStatus()
+        shadow = model.shadow_prices()
         if status == _Status.kOptimal:
             return solver.getObjectiveValue() * model.scale, shadow
     if status != _Status.kTimeLimit:
@@ -75,10 +76,12 @@ def solve(
 
     The answer is never worse than any of the `known` allocations.
     """
-    deadline, uses = monotonic() + seconds, Uses.of(demands)
+    deadline = monotonic() + seconds
+    uses = Uses.of(demands)
     lp_bound, shadow = relax(gains, uses, seconds)
     gains = np.where(uses.fit_alone(), gains, 0)
-    bills, worth = uses.bills(shadow), np.flatnonzero(gains > 0)
+    bills = uses.bills(shadow)
+    worth = np.flatnonzero(gains > 0)
     greedy = uses.fill(worth[np.argsort(bills[worth] / gains[worth], kind="stable")])
     starts = [greedy, *(one & (gains > 0) for one in known if uses.fit(one))]
     chosen = max(starts, key=lambda one: gains[one].sum())
@@ -110,7 +113,8 @@ def _parts(uses: Uses, surplus: Array) -> Iterator[Mask]:
     """Sets of tenants to search among, without end. The first is those most in doubt."""
     by_doubt = np.argsort(np.abs(surplus), kind="stable")[: np.isfinite(surplus).sum()]
     by_time = by_doubt[np.argsort(uses.first[by_doubt], kind="stable")]
-    rng, everyone = np.random.default_rng(0), np.arange(len(uses))
+    rng = np.random.default_rng(0)
+    everyone = np.arange(len(uses))
     size = max(1, _LARGEST_SEARCH // 2)
     yield np.isin(everyone, by_doubt[:_LARGEST_SEARCH])
     while True:
@@ -145,13 +149,15 @@ def _improve(
         return chosen, value, True
     if seconds <= 0:
         return chosen, math.inf, False
-    room, found = np.maximum(1 - uses.load(settled), 0), settled.copy()
+    room = np.maximum(1 - uses.load(settled), 0)
+    found = settled.copy()
     found[free], most, proven = _search(
         gains[free], uses.take(free), room, chosen[free], seconds, nodes, gap * value
     )
     # HiGHS lets a constraint be exceeded by its tolerance, and the market does not.
     while not uses.fit(found):
-        found[np.where(found, gains, np.inf).argmin()], proven = False, False
+        found[np.where(found, gains, np.inf).argmin()] = False
+        proven = False
     better = max((chosen, found), key=lambda one: gains[one].sum())
     return better, max(value, float(gains[settled].sum() + most)), proven
 
@@ -173,7 +179,8 @@ def _search(
     """The best choice found, a bound on its gain, and whether it is proven."""
     with _ONE_SOLVER:
         model = Model(gains, uses, room, whole=True)
-        solver, scale = model.solver, model.scale
+        solver = model.solver
+        scale = model.scale
         solver.setOptionValue("time_limit", seconds)
         solver.setOptionValue("mip_rel_gap", 0.0)
         solver.setOptionValue("mip_abs_gap", tolerance / scale)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dpos.pricing.policy import Array, Mask
+from orchestrator.scenarios.scenario import Scenario
 from orchestrator.scenarios.trials import SLACK
 
 Places = NDArray[np.int64]
@@ -73,8 +74,22 @@ class Uses:
         chosen = np.zeros(len(self), dtype=bool)
         room = np.full((self.resources, self.slots), 1 + SLACK / 2)
         for n in order.tolist():
-            own, wanted = room[:, self.first[n] : self.stop[n]], self.shares[n, :, None]
+            own = room[:, self.first[n] : self.stop[n]]
+            wanted = self.shares[n, :, None]
             if (own >= wanted).all():
                 own -= wanted
                 chosen[n] = True
         return chosen
+
+
+def offline(scenario: Scenario) -> tuple[Array, Uses]:
+    """A scenario to solve with hindsight: each tenant's gain, and what it would use.
+
+    Load peaks where a booking starts, so only those slots need a limit.
+    """
+    trial = scenario.as_trial()
+    starts, stops = np.array([(s.start, s.stop) for s in map(scenario.slots, scenario.tenants)]).T
+    peaks = np.unique(starts)
+    gains = trial.values[0] - trial.costs[0] * (stops - starts)
+    first, stop = np.searchsorted(peaks, np.array([starts, stops]))
+    return gains, Uses(first, stop, trial.demands[0], len(peaks))

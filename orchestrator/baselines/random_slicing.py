@@ -8,8 +8,8 @@ import numpy as np
 from orchestrator.scenarios.trials import Allocation, Trials, fits, without_prices
 
 
-def coin(trials: Trials, seeds: Sequence[int], deadline: float = math.inf) -> Allocation:
-    """Admit on heads, if the tenant fits and is worth at least its cost."""
+def random_slicing(trials: Trials, seeds: Sequence[int], deadline: float = math.inf) -> Allocation:
+    """Admit each tenant with a chance of one half, if it fits and is worth at least its cost."""
     tenants = trials.values.shape[1]
     admitted = np.array([np.random.default_rng(seed).random(tenants) < 0.5 for seed in seeds])
     admitted &= trials.gains >= 0

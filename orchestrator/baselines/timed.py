@@ -4,10 +4,11 @@ import numpy as np
 
 from dpos.pricing import Array, Policy
 from dpos.pricing.policy import Mask
-from orchestrator.baselines.offline import offline
+from orchestrator.baselines.packing import offline
 from orchestrator.scenarios.scenario import Scenario
 
-_TRIES, _ROUNDS = 13, 3
+_TRIES = 13
+_ROUNDS = 3
 
 
 def best_fixed_price(scenario: Scenario) -> type[Policy]:
@@ -15,19 +16,23 @@ def best_fixed_price(scenario: Scenario) -> type[Policy]:
 
     Welfare is not smooth in that multiple, so this is the best on ever finer grids.
     """
-    (gains, uses), trial = offline(scenario), scenario.as_trial()
+    gains, uses = offline(scenario)
+    trial = scenario.as_trial()
     lengths = [len(scenario.slots(tenant)) for tenant in scenario.tenants]
     sizes = trial.demands[0] @ (trial.terms.floor - trial.terms.cost)[0] * lengths
     limits = np.unique([0, *(gains[sizes > 0] / sizes[sizes > 0]).clip(0)])
     # Between two tenants' limits, so that no rounding decides who buys.
     multiples = np.concatenate([[0], (limits[:-1] + limits[1:]) / 2])
     welfare: dict[int, float] = {}
-    low, high = 0, len(multiples) - 1
+    low = 0
+    high = len(multiples) - 1
     for _ in range(_ROUNDS):
         for n in set(np.linspace(low, high, _TRIES).round().astype(int).tolist()) - welfare.keys():
             welfare[n] = gains[uses.fill(np.flatnonzero(gains >= multiples[n] * sizes))].sum()
-        best, step = max(sorted(welfare), key=welfare.__getitem__), (high - low) // (_TRIES - 1) + 1
-        low, high = max(best - step, 0), min(best + step, len(multiples) - 1)
+        best = max(sorted(welfare), key=welfare.__getitem__)
+        step = (high - low) // (_TRIES - 1) + 1
+        low = max(best - step, 0)
+        high = min(best + step, len(multiples) - 1)
 
     class Fixed(Policy):
         def prices(self, sold: Array) -> Array:
@@ -37,8 +42,8 @@ def best_fixed_price(scenario: Scenario) -> type[Policy]:
     return Fixed
 
 
-def coin_in_time(scenario: Scenario, seed: int) -> Mask:
-    """Admit on heads, if the tenant fits and is worth at least its cost."""
+def timed_random_slicing(scenario: Scenario, seed: int) -> Mask:
+    """Admit each tenant with a chance of one half, if it fits and is worth at least its cost."""
     gains, uses = offline(scenario)
     heads = np.random.default_rng(seed).random(len(gains)) < 0.5
     return uses.fill(np.flatnonzero(heads & (gains >= 0)))

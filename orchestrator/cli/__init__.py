@@ -1,4 +1,8 @@
-"""dpos-market. A command parses, calls `orchestrator.api`, and prints."""
+"""dpos-market. A command parses, calls `orchestrator.api`, and prints.
+
+It is the top layer, and may import any other folder. `sizes` and `meter` have no public
+function, so they call `live`.
+"""
 
 from dpos.plumbing.command import new_app, run_app
 from orchestrator.cli import markets, research, wire

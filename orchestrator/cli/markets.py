@@ -6,41 +6,34 @@ from typing import Annotated
 import typer
 
 from dpos.errors import DposError, InputError, require_extra
-from dpos.plumbing.command import JsonFlag, examples
+from dpos.plumbing.command import JsonFlag, examples, with_option_groups
 from orchestrator import api
 from orchestrator.api.experiments import LONGEST_ROUND_TRIP, MOST_AT_ONCE
 from orchestrator.api.results import failure_of
-from orchestrator.baselines.optimum import DEFAULT_SECONDS
 from orchestrator.cli.options import (
     FILES,
     MARKET,
     TENANTS,
-    ChartsFlag,
-    NoOptimum,
-    OrderOption,
+    ExperimentOptions,
+    MarketOptions,
     Out,
-    Pricing,
-    Seed,
-    TimeLimit,
-    WindowOption,
-    given,
+    optional_scenario,
     show,
 )
 from orchestrator.live.launcher import DEFAULT_LAUNCH, Launch
 from orchestrator.progress import tell
-from orchestrator.scenarios.scenario import Order
 
 app = typer.Typer()
 
 
 @app.command(epilog=examples("dpos-market run --out out", f"dpos-market run {FILES} --tls"))
+@with_option_groups
 def run(
+    experiment: ExperimentOptions,
+    options: MarketOptions,
     market: Annotated[Path | None, MARKET] = None,
     tenants: Annotated[Path | None, TENANTS] = None,
     out: Out = Path("out"),
-    seed: Seed = 0,
-    order: OrderOption = Order.RANDOM,
-    pricing: Pricing = None,
     mvno: Annotated[
         str | None, typer.Option(metavar="HOST:PORT", help="Use a running MVNO (or several).")
     ] = None,
@@ -66,7 +59,6 @@ def run(
         int,
         typer.Option(min=1, max=MOST_AT_ONCE, metavar="K", help="Keep K tenants' processes going."),
     ] = 1,
-    window: WindowOption = 1,
     round_trip: Annotated[
         float,
         typer.Option(
@@ -76,21 +68,18 @@ def run(
     pcap: Annotated[
         bool, typer.Option("--pcap", help="Write the packets to capture.pcap.")
     ] = False,
-    charts: ChartsFlag = False,
-    no_optimum: NoOptimum = False,
-    time_limit: TimeLimit = DEFAULT_SECONDS,
     as_json: JsonFlag = False,
 ) -> None:
     """Run a market live, each tenant in its own process. With no files, the paper's market."""
-    if charts:
+    if options.charts:
         require_extra("study", "matplotlib", "--charts")
     result = api.run(
-        given(market, tenants, pricing),
+        optional_scenario(market, tenants, options.pricing),
         out=out,
-        order=order,
-        seed=seed,
-        pricing=pricing,
-        window=window,
+        order=experiment.order,
+        seed=experiment.seed,
+        pricing=options.pricing,
+        window=options.window,
         at_once=at_once,
         round_trip_ms=round_trip,
         pcap=pcap,
@@ -101,10 +90,10 @@ def run(
         state=state,
         retry_for=retry_for,
         launch=launch,
-        optimum=not no_optimum,
-        time_limit=time_limit,
+        optimum=not options.no_optimum,
+        time_limit=experiment.time_limit,
     )
-    if charts:
+    if options.charts:
         result.save_charts(out / "figures")
     show(result, as_json)
     tell(f"The report is {out / 'report.html'}.")
@@ -114,29 +103,30 @@ def run(
 
 
 @app.command(epilog=examples(f"dpos-market simulate {FILES} --pricing adaptive"))
+@with_option_groups
 def simulate(
+    experiment: ExperimentOptions,
+    options: MarketOptions,
     market: Annotated[Path, MARKET],
     tenants: Annotated[Path, TENANTS],
-    seed: Seed = 0,
-    order: OrderOption = Order.RANDOM,
-    pricing: Pricing = None,
-    window: WindowOption = 1,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the report there.")] = None,
-    charts: ChartsFlag = False,
-    no_optimum: NoOptimum = False,
-    time_limit: TimeLimit = DEFAULT_SECONDS,
     as_json: JsonFlag = False,
 ) -> None:
     """Get the result of `run` without processes, and so without bytes."""
-    if charts and not out:
+    if options.charts and not out:
         raise InputError("--charts goes with --out")
-    scenario, optimum = api.load_scenario(market, tenants, pricing=pricing), not no_optimum
+    scenario = api.load_scenario(market, tenants, pricing=options.pricing)
     result = api.simulate(
-        scenario, order=order, seed=seed, window=window, optimum=optimum, time_limit=time_limit
+        scenario,
+        order=experiment.order,
+        seed=experiment.seed,
+        window=options.window,
+        optimum=not options.no_optimum,
+        time_limit=experiment.time_limit,
     )
     if out:
         result.save(out)
-        if charts:
+        if options.charts:
             result.save_charts(out / "figures")
         tell(f"The report is {out / 'report.html'}.")
     show(result, as_json)

@@ -1,5 +1,6 @@
 """What the commands of dpos-market share."""
 
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
@@ -10,6 +11,7 @@ from dpos.market import MAX_WINDOW
 from dpos.plumbing.command import print_json
 from dpos.pricing import POLICIES
 from orchestrator import api
+from orchestrator.baselines.optimum import DEFAULT_SECONDS
 from orchestrator.scenarios.scenario import Order, Scenario
 
 FILES = "examples/market.toml examples/tenants.csv"
@@ -17,14 +19,6 @@ MARKET = typer.Argument(help="The market file.")
 TENANTS = typer.Argument(help="A table of tenants, or a folder with a subfolder for each.")
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")]
 Seed = Annotated[int, typer.Option(min=0, help="One seed gives one result.")]
-OrderOption = Annotated[Order, typer.Option(help="The order of arrival.")]
-Pricing = Annotated[
-    str | None, typer.Option(help=f"In place of the market's policy: {', '.join(POLICIES)}.")
-]
-WindowOption = Annotated[
-    int, typer.Option(min=1, max=MAX_WINDOW, help="How many tenants may hold a quote at once.")
-]
-NoOptimum = Annotated[bool, typer.Option("--no-optimum", help="Skip the offline optimum.")]
 
 
 def _seconds(seconds: float) -> float:
@@ -33,20 +27,47 @@ def _seconds(seconds: float) -> float:
     return seconds
 
 
-TimeLimit = Annotated[
-    float,
-    typer.Option(metavar="SECONDS", callback=_seconds, help="For each search, as the optimum's."),
-]
+@dataclass(frozen=True)
+class ExperimentOptions:
+    """For every command that serves one scenario's tenants."""
+
+    seed: Seed = 0
+    order: Annotated[Order, typer.Option(help="The order of arrival.")] = Order.RANDOM
+    time_limit: Annotated[
+        float,
+        typer.Option(
+            metavar="SECONDS", callback=_seconds, help="For each search, as the optimum's."
+        ),
+    ] = DEFAULT_SECONDS
 
 
-ChartsFlag = Annotated[bool, typer.Option("--charts", help="Write the charts as PNG and PDF too.")]
+@dataclass(frozen=True)
+class MarketOptions:
+    """For `run` and `simulate`."""
+
+    pricing: Annotated[
+        str | None, typer.Option(help=f"In place of the market's policy: {', '.join(POLICIES)}.")
+    ] = None
+    window: Annotated[
+        int, typer.Option(min=1, max=MAX_WINDOW, help="How many tenants may hold a quote at once.")
+    ] = 1
+    charts: Annotated[
+        bool, typer.Option("--charts", help="Write the charts as PNG and PDF too.")
+    ] = False
+    no_optimum: Annotated[bool, typer.Option("--no-optimum", help="Skip the offline optimum.")] = (
+        False
+    )
 
 
-def given(market: Path | None, tenants: Path | None, pricing: str | None = None) -> Scenario | None:
+def optional_scenario(
+    market: Path | None, tenants: Path | None, pricing: str | None = None
+) -> Scenario | None:
     """The scenario in two optional arguments."""
-    if market and not tenants:
+    if not market:
+        return None
+    if not tenants:
         raise InputError("give both MARKET and TENANTS, or neither")
-    return api.load_scenario(market, tenants, pricing=pricing) if market and tenants else None
+    return api.load_scenario(market, tenants, pricing=pricing)
 
 
 def show(result: api.Result | api.Comparison | api.StudyResult, as_json: bool) -> None:

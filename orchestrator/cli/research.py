@@ -6,21 +6,19 @@ from typing import Annotated
 import typer
 
 from dpos.market import MAX_RESOURCES
-from dpos.plumbing.command import JsonFlag, examples, print_json
+from dpos.plumbing.command import JsonFlag, examples, print_json, with_option_groups
 from orchestrator import api
-from orchestrator.baselines.optimum import DEFAULT_SECONDS
 from orchestrator.cli.options import (
     FILES,
     MARKET,
     TENANTS,
-    OrderOption,
+    ExperimentOptions,
     Out,
     Seed,
-    TimeLimit,
     show,
 )
 from orchestrator.progress import tell
-from orchestrator.scenarios.scenario import MAX_TENANTS, Order
+from orchestrator.scenarios.scenario import MAX_TENANTS
 from orchestrator.scenarios.timed_workload import WORKLOADS
 from orchestrator.simulation.algorithms import BUILT_IN
 
@@ -57,21 +55,27 @@ def generate(
 
 
 @app.command(epilog=examples(f"dpos-market compare {FILES} --algorithms dpos,at-cost,optimum"))
+@with_option_groups
 def compare(
+    experiment: ExperimentOptions,
     market: Annotated[Path, MARKET],
     tenants: Annotated[Path, TENANTS],
     algorithms: Annotated[
         str | None,
         typer.Option(metavar="A,B", help=f"From {', '.join(BUILT_IN)}, or FILE.py:Class."),
     ] = None,
-    seed: Seed = 0,
-    order: OrderOption = Order.RANDOM,
-    time_limit: TimeLimit = DEFAULT_SECONDS,
     as_json: JsonFlag = False,
 ) -> None:
     """Run policies and baselines on the same tenants, in the same order. By default, all."""
     scenario = api.load_scenario(market, tenants)
-    show(api.compare(scenario, algorithms, order=order, seed=seed, time_limit=time_limit), as_json)
+    comparison = api.compare(
+        scenario,
+        algorithms,
+        order=experiment.order,
+        seed=experiment.seed,
+        time_limit=experiment.time_limit,
+    )
+    show(comparison, as_json)
 
 
 @app.command(

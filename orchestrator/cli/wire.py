@@ -9,32 +9,27 @@ import typer
 from dpos.errors import InputError
 from dpos.meter.tally import layer_table
 from dpos.plumbing.address import DEFAULT_ADDRESS, parse_address
-from dpos.plumbing.command import JsonFlag, examples, print_json
+from dpos.plumbing.command import JsonFlag, examples, print_json, with_option_groups
 from orchestrator import api
-from orchestrator.baselines.optimum import DEFAULT_SECONDS
 from orchestrator.cli.options import (
     FILES,
     MARKET,
     TENANTS,
-    OrderOption,
-    Seed,
-    TimeLimit,
-    given,
+    ExperimentOptions,
+    optional_scenario,
 )
-from orchestrator.scenarios.scenario import Order
 
 app = typer.Typer()
 
 
 @app.command(epilog=examples("dpos-market sizes --rivals", f"dpos-market sizes {FILES}"))
+@with_option_groups
 def sizes(
+    experiment: ExperimentOptions,
     market: Annotated[Path | None, MARKET] = None,
     tenants: Annotated[Path | None, TENANTS] = None,
     rivals: Annotated[bool, typer.Option("--rivals", help="Run the paper's rivals too.")] = False,
     tls: Annotated[bool, typer.Option("--tls", help="Compare them under mutual TLS.")] = False,
-    seed: Seed = 0,
-    order: OrderOption = Order.RANDOM,
-    time_limit: TimeLimit = DEFAULT_SECONDS,
     as_json: JsonFlag = False,
 ) -> None:
     """Measure a market's bytes, on new connections and a warm one. By default, the paper's."""
@@ -44,13 +39,13 @@ def sizes(
     if tls and not rivals:
         raise InputError("--tls goes with --rivals; DPoS itself is always measured both ways")
     with TemporaryDirectory(prefix="dpos-") as folder:
-        scenario = given(market, tenants) or api.generate(folder, seed=seed)
-        scenario = scenario.in_order(order, seed)
+        scenario = optional_scenario(market, tenants) or api.generate(folder, seed=experiment.seed)
+        scenario = scenario.in_order(experiment.order, experiment.seed)
         measured = measure_sizes(scenario)
         data: dict[str, Any] = {"tenants": len(scenario.tenants), "sizes": measured.wire}
         if rivals:
             runs = measured.tls_runs if tls else measured.plain_runs
-            data["protocols"] = measure_protocols(scenario, runs, time_limit, tls=tls)
+            data["protocols"] = measure_protocols(scenario, runs, experiment.time_limit, tls=tls)
     if as_json:
         print_json(data)
     else:

@@ -11,18 +11,21 @@ from orchestrator.simulation.simulate import Served
 
 def charts_of(scenario: Scenario, served: Sequence[Served]) -> list[Chart]:
     """Prices and the share sold: over arrivals, or in a timed market over time."""
-    resources, slot = scenario.market.resources, scenario.market.slot_ms
+    resources = scenario.market.resources
+    slot = scenario.market.slot_ms
     if slot:
         span = slot * max(scenario.slots(turn.tenant).stop for turn in served)
         word, unit = time_unit(span)
-        axis, ends = f"{word.capitalize()} since the market opened", (0, span / unit)
+        axis = f"{word.capitalize()} since the market opened"
+        end = span / unit
         xs = [turn.tenant.arrives / unit for turn in served]
         last_quote = xs[-1] + slot / unit
         by_slot = sold_by_slot(scenario, served)
         sold = [[(k * slot / unit, 100 * y[c]) for k, y in by_slot] for c in range(len(resources))]
     else:
-        axis, ends, xs = "Arrival", (0, len(served)), [*range(len(served))]
-        last_quote = len(served)
+        axis = "Arrival"
+        xs = list(range(len(served)))
+        end = last_quote = len(served)
         sold = [[(n, 100 * y) for n, y in enumerate(ys)] for ys in shares_sold(scenario, served)]
     prices = {
         resource.name: [
@@ -32,12 +35,13 @@ def charts_of(scenario: Scenario, served: Sequence[Served]) -> list[Chart]:
         ]
         for c, resource in enumerate(resources)
     }
-    quotes = f"Each quote{', for one slot' * bool(slot)}, as a multiple of the resource's floor."
+    each = "Each quote, for one slot" if slot else "Each quote"
+    quotes = f"{each}, as a multiple of the resource's floor."
     shares = f"Of each resource's capacity, {'in each slot' if slot else 'after each arrival'}."
     lines = dict(zip(scenario.market.names, sold, strict=True))
     return [
         Chart("prices", "Prices", quotes, axis, "×", 0, last_quote, prices),
-        Chart("sold", "Share sold", shares, axis, "%", *ends, lines),
+        Chart("sold", "Share sold", shares, axis, "%", 0, end, lines),
     ]
 
 
@@ -55,7 +59,8 @@ def shares_sold(scenario: Scenario, served: Sequence[Served]) -> list[list[float
 def sold_by_slot(scenario: Scenario, served: Sequence[Served]) -> list[tuple[int, list[float]]]:
     """Each resource's share sold in the end, from each slot on in which that may change."""
     capacity = scenario.market.capacity
-    calendar, nothing = Calendar(len(capacity), 0, 64), [0.0] * len(capacity)
+    calendar = Calendar(len(capacity), 0, 64)
+    nothing = [0.0] * len(capacity)
     for turn in served:
         if turn.admitted:
             calendar.book(turn.tenant.demand, scenario.slots(turn.tenant))

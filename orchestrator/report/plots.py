@@ -76,9 +76,12 @@ def draw_plot(plot: Plot, png: Path) -> None:
         in_rows = sum(map(len, names)) > 36
         if in_rows:
             figure.set_size_inches(5.5, 0.9 + 0.36 * len(names))
-        (_rows if in_rows else _lines)(axes, plot)
-        long = max(len(label_of(name)) for name in plot.series) > 20
-        _legend(figure, axes, columns=5 if in_rows else 2 if long else 3)
+            _rows(axes, plot)
+            _legend(figure, axes, columns=5)
+        else:
+            _lines(axes, plot)
+            long_labels = max(len(label_of(name)) for name in plot.series) > 20
+            _legend(figure, axes, columns=2 if long_labels else 3)
 
 
 def draw_chart(chart: Chart, png: Path) -> None:
@@ -89,7 +92,12 @@ def draw_chart(chart: Chart, png: Path) -> None:
             [_LOOKS["dpos"], ("#d55e00", "", "--", 0), _LOOKS["full-disclosure"], *_OTHER_LOOKS]
         )
         for (name, points), (colour, _, dash, _) in zip(chart.lines.items(), looks, strict=False):
-            xs, ys = zip(*points, (chart.end, points[-1][1]), strict=True) if points else ((), ())
+            xs = [x for x, _ in points]
+            ys = [y for _, y in points]
+            if points:
+                # The last step lasts to the end of the chart.
+                xs.append(chart.end)
+                ys.append(ys[-1])
             width = 1 if len(points) < 500 else 0.4
             axes.step(
                 xs, ys, where="post", color=colour, linestyle=dash, linewidth=width, label=name
@@ -166,14 +174,8 @@ def _scale(axes: Axes, side: str, plot: Plot) -> None:
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         axis.set_minor_formatter(NullFormatter())
     elif plot.from_zero and min(means) >= 0:
-        axes.set(
-            **{
-                f"{side}lim": (
-                    0,
-                    1.07 * max(f[2] for line in plot.series.values() for f in line.values())
-                    or None,
-                )
-            }
-        )
+        highest = max(figures[2] for line in plot.series.values() for figures in line.values())
+        top = 1.07 * highest if highest else None
+        axes.set(**{f"{side}lim": (0, top)})
     if max(map(abs, means)) >= 1e4:
         axis.set_major_formatter(EngFormatter(sep=""))

@@ -14,6 +14,7 @@ from orchestrator.live.tenant_runs import TenantRun
 from orchestrator.report.charts import charts_of, shares_sold, sold_by_slot
 from orchestrator.scenarios.scenario import Scenario
 from orchestrator.simulation.algorithms import label_of
+from orchestrator.simulation.compare import Rows
 from orchestrator.simulation.simulate import Served
 
 _TENANT_COLUMNS = ("name", "outcome", "value", "bill", "payment", "pid", "bytes_up", "bytes_down")
@@ -30,7 +31,7 @@ class Record:
     tenant_runs: Sequence[TenantRun] = ()
 
 
-def page_of(record: Record, rivals: dict[str, dict[str, Any]]) -> str:
+def page_of(record: Record, others: Rows) -> str:
     """report.html."""
     example, transcript = _example(record.tenant_runs)
     return render(
@@ -39,7 +40,7 @@ def page_of(record: Record, rivals: dict[str, dict[str, Any]]) -> str:
         result=record.result,
         charts=charts_of(record.scenario, record.served),
         welfare=[
-            (label_of(name), how, float(n)) for name, how, n in _welfare_rows(record.result, rivals)
+            (label_of(name), how, float(n)) for name, how, n in _welfare_rows(record.result, others)
         ],
         layers=layer_rows(record.result["wire"]) if record.tenant_runs else [],
         example=example,
@@ -47,21 +48,21 @@ def page_of(record: Record, rivals: dict[str, dict[str, Any]]) -> str:
     )
 
 
-def write_report(out: Path, record: Record, rivals: dict[str, dict[str, Any]]) -> None:
+def write_report(out: Path, record: Record, others: Rows) -> None:
     """Write all of a result's files into `out`."""
     out.mkdir(parents=True, exist_ok=True)
     result = record.result
     write_file(out / "result.json", to_json(result, indent=1) + "\n")
     _write_tables(out, record.scenario, record.served, result["tenants"])
     write_csv(
-        out / "welfare.csv", ["algorithm", "source", "welfare"], _welfare_rows(result, rivals)
+        out / "welfare.csv", ["algorithm", "source", "welfare"], _welfare_rows(result, others)
     )
     write_csv(
         out / "transcript.csv",
         ["direction", "step", "protobuf", "content"],
         _example(record.tenant_runs)[1],
     )
-    write_file(out / "report.html", page_of(record, rivals))
+    write_file(out / "report.html", page_of(record, others))
 
 
 def _example(tenant_runs: Sequence[TenantRun]) -> tuple[str, list[tuple[Any, ...]]]:
@@ -77,13 +78,11 @@ def _example(tenant_runs: Sequence[TenantRun]) -> tuple[str, list[tuple[Any, ...
     return example.served.tenant.name, lines
 
 
-def _welfare_rows(
-    result: dict[str, Any], rivals: dict[str, dict[str, Any]]
-) -> list[tuple[str, str, Any]]:
+def _welfare_rows(result: dict[str, Any], others: Rows) -> list[tuple[str, str, Any]]:
     """This run beside the optimum, and beside the quick baselines on the same arrivals."""
     ours = "this run" if result["complete"] else "this run, incomplete"
     rows = [(result["pricing"] or "the MVNO", ours, result["welfare"])]
-    for name, row in rivals.items():
+    for name, row in others.items():
         source = "offline" if name in ("scpa", "fixed") else "simulated"
         rows.append((name, "stopped early" if row.get("stopped_early") else source, row["welfare"]))
     best = result["optimum"]
@@ -97,14 +96,15 @@ def _welfare_rows(
 def _write_tables(
     out: Path, scenario: Scenario, served: Sequence[Served], tenants: list[dict[str, Any]]
 ) -> None:
-    names, slot = scenario.market.names, scenario.market.slot_seconds
+    names = scenario.market.names
+    slot = scenario.market.slot_seconds
     times = {"arrival_seconds": "arrival", "start": "start", "duration": "duration"} if slot else {}
     shares: Sequence[Sequence[float | None]] = [[None] * len(served)] * len(names)
     if slot:
         rows = (
-            [k * slot, *one]
-            for k, sold in sold_by_slot(scenario, served)
-            for one in zip(names, sold, strict=True)
+            [number * slot, name, share]
+            for number, sold in sold_by_slot(scenario, served)
+            for name, share in zip(names, sold, strict=True)
         )
         write_csv(out / "slots.csv", ["from_seconds", "resource", "share_sold"], rows)
     else:

@@ -1,4 +1,10 @@
-"""The paper's rivals as laboratory protocols, on the same wire and through the same meter."""
+"""The paper's rivals as laboratory protocols, on the same wire and through the same meter.
 
-SEALED_BID, FULL_DISCLOSURE, SCPA = RIVALS = "sealed-bid", "full-disclosure", "scpa"
+It may import `simulation`, `baselines`, `scenarios` and `progress`.
+"""
+
+SEALED_BID = "sealed-bid"
+FULL_DISCLOSURE = "full-disclosure"
+SCPA = "scpa"
+RIVALS = (SEALED_BID, FULL_DISCLOSURE, SCPA)
 SERVICE = "dposlab.v1.LabService"

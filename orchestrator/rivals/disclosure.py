@@ -35,7 +35,7 @@ def disclose(flows_file: Path, tariff: Formula, usage: Mapping[str, Usage]) -> l
     )
 
 
-def appraised(model: lab.Model) -> tuple[Decimal, dict[str, Decimal]]:
+def disclosed_value_and_demand(model: lab.Model) -> tuple[Decimal, dict[str, Decimal]]:
     """The MVNO's side: the value and the demand."""
     flows = np.array(np.broadcast_arrays(*map(_numbers, model.flows))).T.tolist()
     prices = _numbers(model.tariff).tolist()

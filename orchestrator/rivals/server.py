@@ -24,7 +24,7 @@ from mvno_server.serve.server import OPTIONS
 from orchestrator.baselines.auction import auction
 from orchestrator.rivals import SERVICE
 from orchestrator.rivals import rivals_pb2 as lab
-from orchestrator.rivals.disclosure import appraised
+from orchestrator.rivals.disclosure import disclosed_value_and_demand
 from orchestrator.scenarios.scenario import Arrival, Scenario
 from orchestrator.simulation.result_data import optimum_of
 
@@ -124,7 +124,7 @@ class RivalServer:
 
     def _submit(self, request: lab.SubmitRequest, _: object) -> Any:
         if request.HasField("model"):
-            value, demand = appraised(request.model)
+            value, demand = disclosed_value_and_demand(request.model)
             bidder = self._register(request.entry, value, demand)
         else:
             bidder = self._register(request.entry, Decimal(request.value))

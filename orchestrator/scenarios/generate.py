@@ -53,8 +53,8 @@ def generate(
         _write_tenant(
             out / "tenants" / f"tenant-{n + 1:0{width}}",
             _flows(drawn.subscribers[n].tolist(), flows, np.random.default_rng([seed, n, 3])),
-            _six(drawn.pay_levels[n]),
-            dict(zip(names, map(_six, drawn.demands[n]), strict=True)),
+            _six_digits(drawn.pay_levels[n]),
+            dict(zip(names, map(_six_digits, drawn.demands[n]), strict=True)),
             {**_TEMPLATES[n % len(_TEMPLATES)], "coverage": [f"area-{n % 9 + 1}"]},
         )
         for n in range(workload.tenants)
@@ -64,7 +64,13 @@ def generate(
         np.array([tenant.demand for tenant in tenants], dtype=float),
     )
     resources = tuple(
-        Resource(name, Decimal(1), _six(cost), _six(floor, ROUND_FLOOR), _six(top, ROUND_CEILING))
+        Resource(
+            name,
+            Decimal(1),
+            _six_digits(cost),
+            _six_digits(floor, ROUND_FLOOR),
+            _six_digits(top, ROUND_CEILING),
+        )
         for name, cost, floor, top in zip(names, drawn.cost, floors, ceilings, strict=True)
     )
     market = Market(resources, pricing, workload.tenants)
@@ -76,26 +82,31 @@ def generate(
 
 def timed_scenario(workload: TimedWorkload, seed: int, trial: int = 0) -> Scenario:
     """A stream as a market with no cost, with drawn numbers kept to six digits."""
-    stream, slot = draw_stream(workload, seed, trial), 1000 * _SLOT_SECONDS
+    stream = draw_stream(workload, seed, trial)
+    slot = 1000 * _SLOT_SECONDS
+    bookings = zip(*(column.tolist() for column in stream), strict=True)
     tenants = tuple(
         Arrival(
-            f"tenant-{n:05}",
-            _six(value),
-            tuple(map(_six, demand)),
-            None,
-            arrival * slot,
-            Period(start * slot, (start + length) * slot),
+            name=f"tenant-{n:05}",
+            value=_six_digits(value),
+            demand=tuple(map(_six_digits, demand)),
+            arrives=arrival * slot,
+            period=Period(start * slot, (start + length) * slot),
         )
-        for n, (arrival, start, length, demand, value) in enumerate(
-            zip(*(c.tolist() for c in stream), strict=True), 1
-        )
+        for n, (arrival, start, length, demand, value) in enumerate(bookings, 1)
     )
     floors, ceilings = hindsight(
         np.array([tenant.value for tenant in tenants], dtype=float) / stream.lengths,
         np.array([tenant.demand for tenant in tenants], dtype=float),
     )
     resources = tuple(
-        Resource(name, Decimal(1), Decimal(0), _six(floor, ROUND_FLOOR), _six(top, ROUND_CEILING))
+        Resource(
+            name,
+            Decimal(1),
+            Decimal(0),
+            _six_digits(floor, ROUND_FLOOR),
+            _six_digits(top, ROUND_CEILING),
+        )
         for name, floor, top in zip(
             resource_names(workload.resources), floors, ceilings, strict=True
         )
@@ -119,18 +130,12 @@ def generate_timed(out: Path, workload: TimedWorkload, seed: int) -> Scenario:
     scenario = timed_scenario(workload, seed)
     _clear(out)
     _write_market(out / "market.toml", scenario.market)
-    rows = (
-        [
-            t.name,
-            t.value,
-            t.arrives // 1000,
-            (period.end - period.start) // 1000,
-            period.start // 1000,
-            *t.demand,
-        ]
-        for t in scenario.tenants
-        if (period := t.period)
-    )
+    rows = []
+    for tenant in scenario.tenants:
+        assert tenant.period
+        start, end = tenant.period
+        seconds = [tenant.arrives // 1000, (end - start) // 1000, start // 1000]
+        rows.append([tenant.name, tenant.value, *seconds, *tenant.demand])
     write_csv(out / "tenants.csv", ["name", "value", *TIME_COLUMNS, *scenario.market.names], rows)
     return scenario
 
@@ -140,7 +145,7 @@ def resource_names(count: int) -> list[str]:
     return [*_FIRST_RESOURCES, *(f"r{c}" for c in range(4, count + 1))][:count]
 
 
-def _six(number: float, rounding: str = ROUND_HALF_EVEN) -> Decimal:
+def _six_digits(number: float, rounding: str = ROUND_HALF_EVEN) -> Decimal:
     return Context(prec=6, rounding=rounding).create_decimal_from_float(float(number))
 
 

@@ -1,4 +1,4 @@
-"""What is allowed in a scenario but is probably a slip, wherever the scenario came from."""
+"""What is allowed in a scenario but is probably a mistake, wherever the scenario came from."""
 
 from collections.abc import Sequence
 

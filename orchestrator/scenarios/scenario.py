@@ -49,9 +49,11 @@ class Scenario:
     def in_order(self, order: Order, seed: int) -> "Scenario":
         """The same tenants, as listed or shuffled by the seed. In time, that only breaks ties."""
         # random() is the one method whose stream Python promises to keep across its versions.
-        dice = random.Random(seed)
-        shuffled = order is Order.RANDOM
-        tenants = sorted(self.tenants, key=lambda one: (one.arrives, shuffled and dice.random()))
+        rng = random.Random(seed)
+        if order is Order.RANDOM:
+            tenants = sorted(self.tenants, key=lambda one: (one.arrives, rng.random()))
+        else:
+            tenants = sorted(self.tenants, key=lambda one: one.arrives)
         return replace(self, tenants=tuple(tenants))
 
     def slots(self, tenant: Arrival) -> range:
@@ -93,5 +95,6 @@ def in_time(
         raise ValueError("duration: must be at least 0.001 s")
     if begins < arrives:
         raise ValueError(f"start: {start} is before the arrival at {arrival}")
-    check_end(market, period := Period(begins, begins + length), arrives)
+    period = Period(begins, begins + length)
+    check_end(market, period, arrives)
     return replace(tenant, arrives=arrives, period=period)

@@ -21,6 +21,7 @@ from tenant_client.model.tenant import ZERO_DEMAND_WARNING, demand_for
 from tenant_client.model.tenant_file import load_tenant
 
 _TABLE_LIMIT = 64 * MIB
+_TOTALS_HINT = "; delete the row if it is one of totals"
 
 
 def read_scenario(market_file: Path, tenants: Path, pricing: str | None = None) -> Scenario:
@@ -52,8 +53,8 @@ def _read_folder(folder: Path, market: Market) -> list[Arrival]:
     tenants = list(arrivals.values())
     too_large = never_fitting(market, tenants)
     if too_large:
-        place, doubt = too_large
-        warnings.warn(f"{tenants[place].file}: {doubt}", stacklevel=1)
+        place, warning = too_large
+        warnings.warn(f"{tenants[place].file}: {warning}", stacklevel=1)
     return tenants
 
 
@@ -87,9 +88,10 @@ def _read_table(path: Path, market: Market) -> list[Arrival]:
         try:
             name = checked_name(row.cells["name"])
         except ValueError as error:
-            hint = "; delete the row if it is one of totals" * (not row.cells["name"])
+            hint = "" if row.cells["name"] else _TOTALS_HINT
             raise table.error(line, f"name: {error}{hint}") from None
-        if (first := lines.setdefault(composed(name), line)) != line:
+        first = lines.setdefault(composed(name), line)
+        if first != line:
             raise table.error(line, f"{excerpt(name)} is on line {first} too; rename one")
         value, *demand = (_amount_in(table, row, column) for column in columns[1:])
         arrivals[line] = Arrival(name, value, tuple(demand))
@@ -100,7 +102,7 @@ def _read_table(path: Path, market: Market) -> list[Arrival]:
             try:
                 arrivals[line] = in_time(arrivals[line], market, **seconds)
             except ValueError as error:
-                hint = "; delete the row if it is one of totals" * bool(row.summary)
+                hint = _TOTALS_HINT if row.summary else ""
                 raise table.error(line, f"{error}{hint}") from None
         if row.summary:
             named[line] = row.summary
@@ -110,20 +112,21 @@ def _read_table(path: Path, market: Market) -> list[Arrival]:
     numbers = np.array([(one.value, *one.demand) for one in arrivals.values()], dtype=float)
     summaries.add(np.array(list(arrivals)), numbers, named)
     table.check(summaries, {line: one.name for line, one in arrivals.items()} | named)
-    _warn_of_slips(table, market, arrivals)
+    _warn_of_likely_mistakes(table, market, arrivals)
     return list(arrivals.values())
 
 
-def _warn_of_slips(table: Table, market: Market, by_line: dict[int, Arrival]) -> None:
-    lines, tenants = list(by_line), list(by_line.values())
+def _warn_of_likely_mistakes(table: Table, market: Market, by_line: dict[int, Arrival]) -> None:
+    lines = list(by_line)
+    tenants = list(by_line.values())
     idle = [line for line, one in by_line.items() if not any(one.demand)]
     if idle:
         others = f" (as do {len(idle) - 1} more)" if len(idle) > 1 else ""
         table.warn(idle[0], f"{excerpt(by_line[idle[0]].name)} {ZERO_DEMAND_WARNING}{others}")
     too_large = never_fitting(market, tenants)
     if too_large:
-        place, doubt = too_large
-        table.warn(lines[place], doubt)
+        place, warning = too_large
+        table.warn(lines[place], warning)
     too_short = short_durations(market, tenants)
     if too_short:
         warnings.warn(f"{table.path}: {too_short}", stacklevel=1)

@@ -68,7 +68,8 @@ class Stream(NamedTuple):
 
 def draw_stream(workload: TimedWorkload, seed: int, trial: int = 0) -> Stream:
     """Draw one stream. It depends on the seed and the trial's number alone."""
-    rng, slots = np.random.default_rng([seed, trial, 2]), np.arange(workload.slots)
+    rng = np.random.default_rng([seed, trial, 2])
+    slots = np.arange(workload.slots)
     rate = workload.load / (workload.size * workload.duration)
     if rate * workload.slots > _MOST_EXPECTED:
         raise InputError(
@@ -77,7 +78,8 @@ def draw_stream(workload: TimedWorkload, seed: int, trial: int = 0) -> Stream:
         )
     counts = rng.poisson(rate * (1 + workload.swing * np.sin(2 * np.pi * slots / SLOTS_A_DAY)))
     arrivals = np.repeat(slots, counts) if counts.any() else slots[:1]
-    tenants, variance = len(arrivals), math.log1p(0.5**2)
+    tenants = len(arrivals)
+    variance = math.log1p(0.5**2)
     shape = tenants, workload.resources
     demands = rng.lognormal(math.log(workload.size) - variance / 2, math.sqrt(variance), shape)
     drawn = rng.lognormal(math.log(workload.duration) - 0.5, 1, tenants)

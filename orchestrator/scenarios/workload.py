@@ -99,7 +99,8 @@ def _subscribers(rng: np.random.Generator, tenants: int) -> NDArray[np.int64]:
 
 def _demands(rng: np.random.Generator, workload: Workload) -> Array:
     tenants = workload.tenants
-    shape, mean = (tenants, workload.resources), workload.load / tenants / (1 - workload.zero_share)
+    shape = (tenants, workload.resources)
+    mean = workload.load / tenants / (1 - workload.zero_share)
     if workload.demand == "normal":
         # With very few tenants the normal law reaches below zero.
         demands = np.maximum(rng.normal(mean, 1 / tenants**2, shape), mean / 100)

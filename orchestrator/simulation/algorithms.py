@@ -20,10 +20,11 @@ from dpos.market import Market
 from dpos.names import fold
 from dpos.pricing import POLICIES, Policy, why_unfit
 from orchestrator.baselines.auction import auction
-from orchestrator.baselines.random_slicing import coin
+from orchestrator.baselines.random_slicing import random_slicing
 from orchestrator.scenarios.trials import Allocation, Trials
 
-OPTIMUM, FIXED = "optimum", "fixed"
+OPTIMUM = "optimum"
+FIXED = "fixed"
 
 
 def prepare(name: str) -> None:
@@ -42,11 +43,17 @@ def _genetic(trials: Trials, seeds: Sequence[int], deadline: float = math.inf) -
 BASELINES: dict[str, Callable[[Trials, Sequence[int], float], Allocation]] = {
     "genetic": _genetic,
     "scpa": auction,
-    "random": coin,
+    "random": random_slicing,
 }
 BUILT_IN = (*POLICIES, OPTIMUM, *BASELINES, FIXED)
-PAPER_NAMES = {"optimum": "CVX", "genetic": "Heuristic", "scpa": "SCPA", "dpos": "DPoS"}
-PAPER_NAMES |= {"myopic": "MS", "random": "RS"}
+PAPER_NAMES = {
+    "optimum": "CVX",
+    "genetic": "Heuristic",
+    "scpa": "SCPA",
+    "dpos": "DPoS",
+    "myopic": "MS",
+    "random": "RS",
+}
 _NOT_IN_TIME = {
     "scpa": "scpa auctions one stock to all tenants at once, and these arrive over time",
     "genetic": "genetic repairs against one limit for each resource, not one for each slot",
@@ -71,7 +78,8 @@ class Algorithm:
         """The pricing policy, or None for a baseline that is not one."""
         if self.source is None:
             return self.kind or POLICIES.get(self.name)
-        module = sys.modules["dpos_user_policy"] = types.ModuleType("dpos_user_policy")
+        module = types.ModuleType("dpos_user_policy")
+        sys.modules[module.__name__] = module
         module.__file__ = self.file
         try:
             exec(compile(self.source, str(self.file), "exec"), vars(module))
@@ -95,7 +103,7 @@ class Algorithm:
         return "fixed is a baseline for markets with slot_seconds" if self.name == FIXED else None
 
     @contextmanager
-    def blamed(self) -> Iterator[None]:
+    def explaining_errors(self) -> Iterator[None]:
         """Turn a failure in a user's policy into a message with its file and line."""
         try:
             yield

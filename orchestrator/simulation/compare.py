@@ -11,7 +11,7 @@ import numpy as np
 from dpos.errors import DposError, InputError
 from dpos.plumbing.command import columns, figure
 from dpos.pricing import POLICIES
-from orchestrator.baselines.timed import best_fixed_price, coin_in_time
+from orchestrator.baselines.timed import best_fixed_price, timed_random_slicing
 from orchestrator.progress import tell
 from orchestrator.scenarios.scenario import Scenario
 from orchestrator.scenarios.trials import turns_size, without_prices
@@ -70,7 +70,9 @@ def all_that_can_run(scenario: Scenario) -> list[str]:
     """The built-in algorithms, less those that cannot run here, each with a word on why."""
     names = []
     timed = bool(scenario.market.slot_ms)
-    for name in (name for name in BUILT_IN if timed or name not in ("paced", FIXED)):
+    for name in BUILT_IN:
+        if name in ("paced", FIXED) and not timed:
+            continue
         try:
             reason = Algorithm(name).why_unfit(scenario.market)
             if reason:
@@ -129,7 +131,7 @@ def figures_of(
     policy = best_fixed_price(scenario) if algorithm.name == FIXED else algorithm.policy()
     if policy:
         size = turns_size(trial)
-        with algorithm.blamed():
+        with algorithm.explaining_errors():
             served = simulate(scenario, policy)
         row = totals_of(scenario, served)
         known.append([turn.admitted for turn in served])
@@ -141,7 +143,7 @@ def figures_of(
         deadline = time.monotonic() + seconds
         seeds = trial_seeds(seed, range(1))
         if scenario.market.slot_ms:
-            allocation = without_prices(trial, coin_in_time(scenario, seeds[0])[None])
+            allocation = without_prices(trial, timed_random_slicing(scenario, seeds[0])[None])
         else:
             allocation = BASELINES[algorithm.name](trial, seeds, deadline)
         size = allocation.data_size
@@ -153,10 +155,10 @@ def figures_of(
     return row | {"data_size": int(size[0])}
 
 
-def quick_rivals(
+def compare_quick_others(
     scenario: Scenario, result: dict[str, Any], seconds: float, known: list[Sequence[bool]]
 ) -> Rows:
-    """The quick algorithms on a result's arrivals."""
+    """The quick algorithms on a result's arrivals, to stand beside it in its report."""
     others = [
         Algorithm(name)
         for name in (*POLICIES, FIXED, "scpa", "random")

@@ -13,8 +13,8 @@ from dpos.amounts import EXACT, dot, total
 from dpos.outcome import Outcome
 from dpos.plumbing.command import figure
 from dpos.pricing.dpos import Dpos
-from orchestrator.baselines.offline import offline
 from orchestrator.baselines.optimum import solve
+from orchestrator.baselines.packing import offline
 from orchestrator.progress import tell
 from orchestrator.scenarios.scenario import Arrival, Order, Scenario
 from orchestrator.simulation.simulate import Served
@@ -32,7 +32,8 @@ def totals(
     scenario: Scenario, admitted: Sequence[Arrival], revenue: Decimal | None
 ) -> dict[str, Any]:
     """What an allocation comes to, exactly. With no revenue given, it is billed at cost."""
-    market, span = scenario.market, max(scenario.slots(one).stop for one in scenario.tenants)
+    market = scenario.market
+    span = max(scenario.slots(one).stop for one in scenario.tenants)
     held = [(tenant.demand, len(scenario.slots(tenant))) for tenant in admitted]
     sold = [total(EXACT.multiply(d[c], n) for d, n in held) for c in range(len(market.resources))]
     each = zip(sold, market.capacity, strict=True)
@@ -73,7 +74,8 @@ def optimum_of(
 ) -> tuple[list[Arrival], dict[str, Any]]:
     """The best allocation found in the time, from the `known` ones on, and what is proven of it."""
     tell(f"Solving the offline optimum, for at most {seconds:g} s.")
-    best = solve(*offline(scenario), known=map(np.array, known), seconds=seconds)
+    gains, uses = offline(scenario)
+    best = solve(gains, uses, known=map(np.array, known), seconds=seconds)
     chosen = [tenant for tenant, on in zip(scenario.tenants, best.chosen, strict=True) if on]
     value = total(map(scenario.gain, chosen))
     return chosen, {
@@ -88,7 +90,9 @@ def summary(result: dict[str, Any]) -> str:
     """A result in a few lines."""
     counts = (f"{n} {outcome.replace('_', ' ')}" for outcome, n in result["outcomes"].items() if n)
     shares = (f"{name} {share:.1%}" for name, share in result["utilization"].items())
-    welfare = figure(result["welfare"]) + " (incomplete)" * (not result["complete"])
+    welfare = figure(result["welfare"])
+    if not result["complete"]:
+        welfare += " (incomplete)"
     optimum = result["optimum"]
     if optimum:
         welfare += f"; offline optimum {figure(optimum['value'])}"
@@ -114,11 +118,12 @@ def summary(result: dict[str, Any]) -> str:
     text = [f"{label:<12}{line}" for label, line in lines.items()]
     failed = [tenant for tenant in result["tenants"] if "error" in tenant]
     text += [f"{'error':<12}{tenant['name']}: {tenant['error']}" for tenant in failed[:5]]
-    return "\n".join([*text, *(f"{'note':<12}{note}" for note in result.get("notes", ()))])
+    text += [f"{'note':<12}{note}" for note in result.get("notes", ())]
+    return "\n".join(text)
 
 
 def _tenant_data(turn: Served, resources: Sequence[str]) -> dict[str, Any]:
-    return {
+    data = {
         "name": turn.tenant.name,
         "outcome": turn.outcome.value if turn.outcome else "error",
         "payment": turn.payment,
@@ -126,8 +131,10 @@ def _tenant_data(turn: Served, resources: Sequence[str]) -> dict[str, Any]:
         "bill": turn.bill,
         "prices": dict(zip(resources, turn.prices, strict=False)),
         **_times_of(turn.tenant),
-        **({} if turn.outcome else {"error": turn.error}),
     }
+    if not turn.outcome:
+        data["error"] = turn.error
+    return data
 
 
 def _times_of(tenant: Arrival) -> dict[str, float]:

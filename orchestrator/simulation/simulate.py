@@ -4,6 +4,7 @@ from collections import deque
 from dataclasses import dataclass
 from decimal import Decimal
 from itertools import groupby
+from typing import NamedTuple
 
 from dpos.admission import Inventory
 from dpos.amounts import ZERO, Amounts, bill
@@ -32,6 +33,12 @@ class Served:
         return self.bill if self.admitted and self.bill else ZERO
 
 
+class _Quote(NamedTuple):
+    tenant: Arrival
+    slots: range
+    prices: Amounts
+
+
 def simulate(
     scenario: Scenario, policy: type[Policy] | None = None, window: int = 1
 ) -> list[Served]:
@@ -40,22 +47,28 @@ def simulate(
     The window is as full as it can be: each quote misses the `window` - 1 turns before it. In a
     timed market, only tenants that arrive together can overlap.
     """
-    inventory, served = Inventory(scenario.market, policy), []
+    inventory = Inventory(scenario.market, policy)
+    served = []
     for time, together in groupby(scenario.tenants, lambda tenant: tenant.arrives):
         inventory.advance(slot_at(scenario.market, time))
-        quoted: deque[tuple[Arrival, range, Amounts]] = deque()
+        quoted: deque[_Quote] = deque()
         for tenant in together:
             if len(quoted) == window:
-                served.append(_decide(inventory, *quoted.popleft()))
+                served.append(_decide(inventory, quoted.popleft()))
             slots = scenario.slots(tenant)
-            quoted.append((tenant, slots, inventory.quote(slots)))
-        served += [_decide(inventory, *turn) for turn in quoted]
+            quoted.append(_Quote(tenant, slots, inventory.quote(slots)))
+        served += [_decide(inventory, quote) for quote in quoted]
     return served
 
 
-def _decide(inventory: Inventory, tenant: Arrival, slots: range, prices: Amounts) -> Served:
-    due, outcome = bill(prices, tenant.demand), Outcome.DECLINED
-    if accepts(tenant.value, due):
-        outcome = Outcome.ADMITTED if inventory.fits(tenant.demand, slots) else Outcome.NO_CAPACITY
+def _decide(inventory: Inventory, quote: _Quote) -> Served:
+    tenant, slots, prices = quote
+    due = bill(prices, tenant.demand)
+    if not accepts(tenant.value, due):
+        outcome = Outcome.DECLINED
+    elif inventory.fits(tenant.demand, slots):
+        outcome = Outcome.ADMITTED
+    else:
+        outcome = Outcome.NO_CAPACITY
     inventory.settle(outcome, tenant.demand, due, slots)
     return Served(tenant, outcome, prices, due)

@@ -15,7 +15,7 @@ from orchestrator.study.builtin.timed import time_study
 from orchestrator.study.builtin.wire import bytes_study
 from orchestrator.study.output import study_text, write_study
 from orchestrator.study.runner import Runner
-from orchestrator.study.samples import Results, Size
+from orchestrator.study.samples import Samples, Size
 from orchestrator.study.study import Study
 from orchestrator.study.study_file import read_study
 
@@ -43,14 +43,15 @@ def run_study(request: Request, runner: Runner, out: Path) -> tuple[dict[str, An
     ]
     known = {algorithm.name: None for sweep in sweeps for algorithm in sweep.algorithms}
     known |= {name: None for one in study.drawings if one.plot for name in one.plot.series}
-    for name in (name for name in request.series if name not in known):
-        raise InputError(unknown("series", name, known))
+    for name in request.series:
+        if name not in known:
+            raise InputError(unknown("series", name, known))
     trials = request.trials or study.trials
     slow_trials = study.slow_trials if request.slow_trials is None else request.slow_trials
-    results = Results(sweeps, Size(request.seed, trials, min(slow_trials, trials)), runner)
+    samples = Samples(sweeps, Size(request.seed, trials, min(slow_trials, trials)), runner)
     tell("Writing tables and figures.")
-    tables = study.conclude(results)
-    return write_study(out, study, results, tables, request.series), study_text(study, tables)
+    tables = study.conclude(samples)
+    return write_study(out, study, samples, tables, request.series), study_text(study, tables)
 
 
 def _study(request: Request, runner: Runner) -> Study:

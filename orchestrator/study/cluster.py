@@ -27,7 +27,8 @@ def cluster(address: str) -> Iterator[Workers]:
     require_extra("cluster", "distributed", "A study on a Dask cluster")
     from distributed import Client, KilledWorker
 
-    again, last_worked = "run the same command again to resume", time.monotonic()
+    again = "run the same command again to resume"
+    last_worked = time.monotonic()
 
     # Dask ships a local function whole, and the call goes as bytes. So the scheduler imports
     # nothing of ours, and a worker that lacks it fails the task instead of dropping it.

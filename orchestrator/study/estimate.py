@@ -40,7 +40,8 @@ def mean_of(values: Array) -> Estimate:
 def ratio_of(above: Array, below: Array) -> Estimate | None:
     """Mean over mean, on the trials that both have, by the delta method. None unless below > 0."""
     shared = min(len(above), len(below))
-    above, below = above[:shared], below[:shared]
+    above = above[:shared]
+    below = below[:shared]
     if below.mean() <= 0:
         return None
     ratio = float(above.mean() / below.mean())

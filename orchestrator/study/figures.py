@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 
 from orchestrator.report.plots import Plot, Series, draw_plot, figure_at
 from orchestrator.study.plan import Sweep
-from orchestrator.study.samples import Results
-from orchestrator.study.study import Drawing, Study
+from orchestrator.study.samples import Samples
+from orchestrator.study.study import Study, StudyFigure
 
 _LABELS = {
     "welfare": "Welfare",
@@ -32,14 +32,15 @@ _SHOWS = _LABELS | {
 
 
 def draw_figures(
-    study: Study, results: Results, folder: Path, chosen: Collection[str]
-) -> Iterator[Drawing]:
+    study: Study, samples: Samples, folder: Path, chosen: Collection[str]
+) -> Iterator[StudyFigure]:
     """Write each figure, with only the `chosen` series if there are any."""
-    for drawing in (*_of_sweeps(results), *study.drawings):
-        png, plot = folder / f"{drawing.name}.png", drawing.plot
+    for drawing in (*_of_sweeps(samples), *study.drawings):
+        png = folder / f"{drawing.name}.png"
+        plot = drawing.plot
         if plot is None:
             with figure_at(png) as (figure, axes):
-                _map(figure, axes, results, results.sweeps[drawing.name.removesuffix("-map")])
+                _map(figure, axes, samples, samples.sweeps[drawing.name.removesuffix("-map")])
             yield drawing
             continue
         kept = [n for n in plot.series if not chosen or n.partition(",")[0] in chosen]
@@ -50,33 +51,34 @@ def draw_figures(
             yield drawing
 
 
-def _of_sweeps(results: Results) -> Iterator[Drawing]:
-    for sweep in results.sweeps.values():
+def _of_sweeps(samples: Samples) -> Iterator[StudyFigure]:
+    for sweep in samples.sweeps.values():
         places = list(dict.fromkeys(point.x for point in sweep.points))
         for measure in sweep.figures:
-            plot, caption = None, f"{_SHOWS[measure]}. {sweep.title}."
+            plot = None
+            caption = f"{_SHOWS[measure]}. {sweep.title}."
             number = sweep.in_the_paper.get(measure)
             if number:
                 caption += f" Compare the paper's Fig. {number}."
             if measure != "map":
-                series = series_of(results, sweep, measure)
+                series = series_of(samples, sweep, measure)
                 most = max((f[0] for line in series.values() for f in line.values()), default=0)
                 log = measure == "seconds" or (measure == "ratio" and most > 4)
                 from_zero = measure in ("welfare", "share_sold", "alpha")
                 plot = Plot(
                     sweep.axis, _LABELS[measure], places, series, sweep.log_axis, log, from_zero
                 )
-            yield Drawing(f"{sweep.name}-{measure}", sweep.title, caption, plot)
+            yield StudyFigure(f"{sweep.name}-{measure}", sweep.title, caption, plot)
 
 
-def series_of(results: Results, sweep: Sweep, measure: str) -> Series:
+def series_of(samples: Samples, sweep: Sweep, measure: str) -> Series:
     """Each line of a figure."""
     lines = [(algorithm.name, algorithm.name, measure) for algorithm in sweep.algorithms]
     if measure == "alpha":
         lines = [("dpos", "dpos", "ratio"), ("the paper's α", "dpos", "alpha")]
     series: Series = {}
     for label, algorithm, wanted in lines:
-        for point, sample in results.along(sweep.name):
+        for point, sample in samples.along(sweep.name):
             compared = sample if measure == "alpha" else sample.shared()
             estimate = compared.estimate(algorithm, wanted)
             if estimate:
@@ -85,15 +87,15 @@ def series_of(results: Results, sweep: Sweep, measure: str) -> Series:
     return series
 
 
-def _map(figure: Figure, axes: Axes, results: Results, sweep: Sweep) -> None:
+def _map(figure: Figure, axes: Axes, samples: Samples, sweep: Sweep) -> None:
     """The ratio at each x and group, with the half-width of its interval."""
     xs = list(dict.fromkeys(point.x for point in sweep.points))
     groups = list(dict.fromkeys(point.group for point in sweep.points))
-    cells = {
-        (groups.index(point.group), xs.index(point.x)): estimate
-        for point, sample in results.along(sweep.name)
-        if (estimate := sample.estimate("dpos", "ratio"))
-    }
+    cells = {}
+    for point, sample in samples.along(sweep.name):
+        estimate = sample.estimate("dpos", "ratio")
+        if estimate:
+            cells[groups.index(point.group), xs.index(point.x)] = estimate
     means = np.full((len(groups), len(xs)), np.nan)
     for cell, estimate in cells.items():
         means[cell] = estimate.mean

@@ -1,38 +1,57 @@
-"""A worker's jobs: some algorithms on one chunk of trials, with a figure for each trial."""
+"""A worker's jobs: some algorithms on some trials, with a figure for each trial."""
 
 import math
 import time
 from collections.abc import Sequence
-from typing import Any
+from statistics import fmean
+from typing import TypedDict
 
 import numpy as np
 
+from dpos.admission import terms_of
 from dpos.errors import InputError
 from dpos.market import Market
 from dpos.pricing.dpos import Dpos
 from orchestrator.baselines.optimum import relax, solve
+from orchestrator.baselines.packing import offline
+from orchestrator.scenarios.generate import timed_scenario
+from orchestrator.scenarios.scenario import Order, Scenario
+from orchestrator.scenarios.timed_workload import TimedWorkload
 from orchestrator.scenarios.trials import Allocation, Trials, play, without_prices
 from orchestrator.scenarios.workload import Workload, draw_trials
 from orchestrator.simulation.algorithms import BASELINES, OPTIMUM, Algorithm, prepare, trial_seeds
+from orchestrator.simulation.compare import figures_of
 
 SLOW = (OPTIMUM, "genetic")
 # A limit on nodes, unlike one on time, gives the same answer on every machine.
 _OPTIMUM_NODES = 2000
 _OPTIMUM_GAP = 1e-4
 
+Timed = TimedWorkload | Scenario
 Columns = dict[str, list[float]]
+"""For each measure, a number for each trial."""
+
+
+class Measured(TypedDict):
+    """A task's answer, which is kept as JSON: the markets' own figures, and each algorithm's."""
+
+    market: Columns
+    algorithms: dict[str, Columns]
 
 
 def measure_batch(
     source: Workload | Trials, seed: int, numbers: range, algorithms: Sequence[Algorithm]
-) -> dict[str, Any]:
+) -> Measured:
     """The trials' bounds, and the quick algorithms on all of them at once."""
     trials = _trials(source, seed, numbers)
     seeds = trial_seeds(seed, numbers)
-    bounds = [relax(*trial)[0] for trial in zip(trials.gains, trials.demands, strict=True)]
+    bounds = [
+        relax(gains, demands)[0]
+        for gains, demands in zip(trials.gains, trials.demands, strict=True)
+    ]
     return {
         "market": {"lp_bound": bounds, "alpha": Dpos(trials.terms).alpha.tolist()},
-        "algorithms": {one.name: _timed(one, trials, seeds)[0] for one in algorithms},
+        "algorithms": {one.name: _run_algorithm(one, trials, seeds)[0] for one in algorithms},
     }
 
 
@@ -40,8 +59,36 @@ def measure_one(source: Workload | Trials, seed: int, number: int, algorithm: Al
     """One algorithm on one trial, with the seconds that it took."""
     prepare(algorithm.name)
     alone = range(number, number + 1)
-    figures, seconds = _timed(algorithm, _trials(source, seed, alone), trial_seeds(seed, alone))
+    figures, seconds = _run_algorithm(
+        algorithm, _trials(source, seed, alone), trial_seeds(seed, alone)
+    )
     return figures | {"seconds": [seconds]}
+
+
+def measure_timed(
+    source: Timed, seed: int, number: int, algorithms: Sequence[Algorithm]
+) -> Measured:
+    """One timed trial's bound, and each algorithm's figures by the exact rules of `simulate`."""
+    if isinstance(source, TimedWorkload):
+        source = timed_scenario(source, seed, number)
+    scenario = source.in_order(Order.LISTED, seed)
+    for algorithm in algorithms:
+        if algorithm.name == OPTIMUM:
+            raise InputError("a timed optimum takes too long for a study; ratios use its LP bound")
+        reason = algorithm.why_unfit(scenario.market)
+        if reason:
+            raise InputError(reason)
+    (trial_seed,) = trial_seeds(seed, range(number, number + 1))
+    figures = {}
+    for algorithm in algorithms:
+        row = figures_of(scenario, algorithm, trial_seed, math.inf, known=[])
+        columns = {key: [float(row[key])] for key in ("welfare", "revenue", "profit", "data_size")}
+        columns["share_sold"] = [fmean(row["utilization"].values())]
+        figures[algorithm.name] = columns
+    gains, uses = offline(scenario)
+    lp_bound, _ = relax(gains, uses)
+    alpha = Dpos(terms_of(scenario.market)).alpha.tolist()
+    return {"market": {"lp_bound": [lp_bound], "alpha": alpha}, "algorithms": figures}
 
 
 def _trials(source: Workload | Trials, seed: int, numbers: range) -> Trials:
@@ -50,14 +97,15 @@ def _trials(source: Workload | Trials, seed: int, numbers: range) -> Trials:
     return draw_trials(source, seed, numbers)
 
 
-def _timed(algorithm: Algorithm, trials: Trials, seeds: list[int]) -> tuple[Columns, float]:
+def _run_algorithm(algorithm: Algorithm, trials: Trials, seeds: list[int]) -> tuple[Columns, float]:
     reason = algorithm.why_unfit(Market((), expected_tenants=trials.terms.expected_tenants))
     if reason:
         raise InputError(reason)
-    policy, proof = algorithm.policy(), {}
+    policy = algorithm.policy()
+    proof = {}
     began = time.perf_counter()
     if policy:
-        with algorithm.blamed():
+        with algorithm.explaining_errors():
             allocation = play(trials, policy)
     elif algorithm.name == OPTIMUM:
         best = solve(trials.gains[0], trials.demands[0], nodes=_OPTIMUM_NODES, gap=_OPTIMUM_GAP)

@@ -11,7 +11,7 @@ from dpos.files.output import write_csv, write_file
 from dpos.pages.render import render
 from dpos.plumbing.command import columns, to_json
 from orchestrator.study.figures import draw_figures
-from orchestrator.study.samples import MEASURES, Results, Sample
+from orchestrator.study.samples import MEASURES, Sample, Samples
 from orchestrator.study.study import Study, Table
 
 FORMAT = 1
@@ -22,30 +22,32 @@ _OF_THE_MARKET = ("lp_bound", "alpha")
 
 
 def write_study(
-    out: Path, study: Study, results: Results, tables: list[Table], series: Collection[str]
+    out: Path, study: Study, samples: Samples, tables: list[Table], series: Collection[str]
 ) -> dict[str, Any]:
     """Write all of a study's files, and return what study.json holds."""
-    write_csv(out / "summary.csv", _SUMMARY, _summary(_places(results)))
-    shared = ((place, sample.shared()) for place, sample in _places(results))
+    write_csv(out / "summary.csv", _SUMMARY, _summary(_places(samples)))
+    shared = ((place, sample.shared()) for place, sample in _places(samples))
     write_csv(out / "compared.csv", _SUMMARY, _summary(shared))
-    write_csv(out / "timings.csv", _SUMMARY, _timings(results))
+    write_csv(out / "timings.csv", _SUMMARY, _timings(samples))
     header = (*_PLACE, "trial", "algorithm", *_OF_THE_MARKET, *MEASURES)
-    write_csv(out / "trials.csv", header, _trials(results))
+    write_csv(out / "trials.csv", header, _trials(samples))
     for table in tables:
         rows = [list(row.values()) for row in table.rows]
         write_csv(out / f"{table.name}.csv", list(table.rows[0]), rows)
-    size = results.size
+    size = samples.size
     data: dict[str, Any] = {
         "format": FORMAT,
         "version": __version__,
         "title": study.title,
         "seed": size.seed,
+        "trials": size.trials,
+        "slow_trials": size.slow_trials,
+        "notes": list(study.notes),
+        "tables": {table.name: table.rows for table in tables},
+        "figures": {},
     }
-    data |= {"trials": size.trials, "slow_trials": size.slow_trials, "notes": list(study.notes)}
-    data["tables"] = {table.name: table.rows for table in tables}
     figures: dict[str, list[tuple[str, str, str]]] = {}
-    data["figures"] = {}
-    for drawing in draw_figures(study, results, out / "figures", series):
+    for drawing in draw_figures(study, samples, out / "figures", series):
         picture = base64.b64encode((out / f"figures/{drawing.name}.png").read_bytes()).decode()
         figures.setdefault(drawing.section, []).append((drawing.caption, drawing.name, picture))
         data["figures"][f"figures/{drawing.name}.pdf"] = drawing.caption
@@ -71,9 +73,9 @@ def _cell(value: object) -> str:
     return "–" if value is None else str(value)
 
 
-def _places(results: Results) -> Iterator[tuple[tuple[object, ...], Sample]]:
-    for name in results.sweeps:
-        for point, sample in results.along(name):
+def _places(samples: Samples) -> Iterator[tuple[tuple[object, ...], Sample]]:
+    for name in samples.sweeps:
+        for point, sample in samples.along(name):
             yield (name, point.x, point.group), sample
 
 
@@ -87,18 +89,18 @@ def _summary(places: Iterable[tuple[tuple[object, ...], Sample]]) -> Iterator[li
                 yield [*place, name, measure, *map(_short, estimate)]
 
 
-def _timings(results: Results) -> Iterator[list[object]]:
+def _timings(samples: Samples) -> Iterator[list[object]]:
     """Apart from the summary, because they alone depend on more than the seed."""
-    for place, sample in _places(results):
+    for place, sample in _places(samples):
         for name in sample.algorithms:
             estimate = sample.estimate(name, "seconds")
             if estimate:
                 yield [*place, name, "seconds", *map(_short, estimate)]
 
 
-def _trials(results: Results) -> Iterator[list[object]]:
-    for place, sample in _places(results):
-        market = list(zip(*map(sample.market.__getitem__, _OF_THE_MARKET), strict=True))
+def _trials(samples: Samples) -> Iterator[list[object]]:
+    for place, sample in _places(samples):
+        market = list(zip(*(sample.market[measure] for measure in _OF_THE_MARKET), strict=True))
         for name, own in sample.algorithms.items():
             for trial, figures in enumerate(zip_longest(*(own.get(m, ()) for m in MEASURES))):
                 yield [*place, trial, name, *map(_short, (*market[trial], *figures))]

@@ -42,7 +42,8 @@ class Task:
     """A call whose answer is JSON data."""
 
     def __init__(self, function: Callable[..., Any], *arguments: object) -> None:
-        self.function, self.arguments = function, arguments
+        self.function = function
+        self.arguments = arguments
         question = json.dumps([code_stamp(), function.__name__, arguments], default=_as_data)
         self.key = hashlib.sha256(question.encode()).hexdigest()[:24]
 
@@ -59,7 +60,8 @@ class Runner:
         """Each task's answer, by its key."""
         self.folder.mkdir(parents=True, exist_ok=True)
         wanted = {task.key: task for task in tasks}
-        answers = {key: kept for key in wanted if (kept := self._kept(key)) is not None}
+        kept = {key: self._kept(key) for key in wanted}
+        answers = {key: answer for key, answer in kept.items() if answer is not None}
         if answers:
             tell(f"{label}: {len(answers)} of {len(wanted)} chunks were done before")
         if len(answers) == len(wanted):
@@ -72,7 +74,8 @@ class Runner:
                 if key not in answers
             }
             for future in _as_they_end(pending, workers.check):
-                key, text = pending[future], future.result()
+                key = pending[future]
+                text = future.result()
                 write_file(self.folder / f"{key}.json", text)
                 answers[key] = json.loads(text)
                 step()

@@ -10,8 +10,15 @@ from orchestrator.scenarios.scenario import Scenario
 from orchestrator.scenarios.trials import Trials
 from orchestrator.simulation.algorithms import OPTIMUM
 from orchestrator.study.estimate import Estimate, mean_of, ratio_of
-from orchestrator.study.measure import SLOW, Columns, measure_batch, measure_one
-from orchestrator.study.measure_timed import Timed, measure_timed
+from orchestrator.study.measure import (
+    SLOW,
+    Columns,
+    Measured,
+    Timed,
+    measure_batch,
+    measure_one,
+    measure_timed,
+)
 from orchestrator.study.plan import Point, Source, Sweep
 from orchestrator.study.runner import Runner, Task
 
@@ -36,6 +43,18 @@ class Sample:
 
     market: Columns = field(default_factory=dict)
     algorithms: dict[str, Columns] = field(default_factory=dict)
+
+    def add_batch(self, measured: Measured) -> None:
+        """Add more trials of the markets and of the quick algorithms."""
+        _extend(self.market, measured["market"])
+        for algorithm, columns in measured["algorithms"].items():
+            _extend(self.algorithms.setdefault(algorithm, {}), columns)
+
+    def add_single(self, algorithm: str, columns: Columns) -> None:
+        """Add a trial that one algorithm ran alone. A quick one lacked only its running time."""
+        if algorithm not in SLOW:
+            columns = {"seconds": columns["seconds"]}
+        _extend(self.algorithms.setdefault(algorithm, {}), columns)
 
     def values(self, algorithm: str, measure: str) -> Array:
         """Empty if the algorithm did not run here."""
@@ -66,11 +85,14 @@ class Sample:
 
     def ratio(self, above: str, below: str, measure: str = "welfare") -> Estimate | None:
         """One algorithm's mean over another's."""
-        pair = self.values(above, measure), self.values(below, measure)
-        return ratio_of(*pair) if all(values.size for values in pair) else None
+        numerators = self.values(above, measure)
+        denominators = self.values(below, measure)
+        if not numerators.size or not denominators.size:
+            return None
+        return ratio_of(numerators, denominators)
 
 
-class Results:
+class Samples:
     """The sample at each point of some sweeps."""
 
     def __init__(self, sweeps: Sequence[Sweep], size: Size, runner: Runner) -> None:
@@ -87,16 +109,13 @@ class Results:
         answers = runner.run("trials", tasks)
         self._samples: dict[tuple[str, Point], Sample] = {}
         for place, plan in plans.items():
-            sample = self._samples[place] = Sample()
+            sample = Sample()
             for name, task in plan:
-                answer = answers[task.key]
                 if name is None:
-                    _extend(sample.market, answer["market"])
-                    for quick, columns in answer["algorithms"].items():
-                        _extend(sample.algorithms.setdefault(quick, {}), columns)
+                    sample.add_batch(answers[task.key])
                 else:
-                    columns = answer if name in SLOW else {"seconds": answer["seconds"]}
-                    _extend(sample.algorithms.setdefault(name, {}), columns)
+                    sample.add_single(name, answers[task.key])
+            self._samples[place] = sample
 
     def along(self, sweep: str) -> list[tuple[Point, Sample]]:
         """A sweep's points, in order."""
@@ -114,9 +133,11 @@ def _tasks(sweep: Sweep, source: Source, size: Size) -> Iterator[tuple[str | Non
             yield None, Task(measure_timed, source, size.seed, number, sweep.algorithms)
         return
     if isinstance(source, Trials):
-        trials, numbers = len(source), source.demands[0].size
+        trials = len(source)
+        numbers = source.demands[0].size
     else:
-        trials, numbers = size.trials, source.tenants * source.resources
+        trials = size.trials
+        numbers = source.tenants * source.resources
     quick = [algorithm for algorithm in sweep.algorithms if algorithm.name not in SLOW]
     for chunk in _chunks(trials, min(size.chunk, max(1, _NUMBERS_IN_A_CHUNK // numbers))):
         yield None, Task(measure_batch, source, size.seed, chunk, quick)

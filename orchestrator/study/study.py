@@ -6,7 +6,7 @@ from typing import Any
 
 from orchestrator.report.plots import Plot
 from orchestrator.study.plan import Sweep
-from orchestrator.study.samples import Results
+from orchestrator.study.samples import Samples
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Table:
 
 
 @dataclass(frozen=True)
-class Drawing:
+class StudyFigure:
     """A figure. With no plot, it is its sweep's map."""
 
     name: str
@@ -43,7 +43,7 @@ class Study:
     sweeps: Sequence[Sweep]
     trials: int
     slow_trials: int
-    conclude: Callable[[Results], list[Table]] = field(default=lambda _: [])
+    conclude: Callable[[Samples], list[Table]] = field(default=lambda _: [])
     notes: Sequence[str] = ()
-    drawings: Sequence[Drawing] = ()
+    drawings: Sequence[StudyFigure] = ()
     """Those that come from no sweep."""

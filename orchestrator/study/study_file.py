@@ -11,7 +11,7 @@ from orchestrator.scenarios.timed_workload import TimedWorkload
 from orchestrator.scenarios.workload import Workload
 from orchestrator.simulation.algorithms import algorithm_named, distinct_algorithms
 from orchestrator.study.plan import Sweep, varying
-from orchestrator.study.samples import Results
+from orchestrator.study.samples import Samples
 from orchestrator.study.study import Study, Table
 
 _AXES = {"tenants": "Tenants (N)", "resources": "Resources (C)", "load": "Total demand / capacity"}
@@ -43,7 +43,8 @@ def read_study(path: Path) -> Study:
         raise InputError(f"{path}: algorithms: {error}") from None
     sweeps: dict[str, Sweep] = {}
     for number, sweep in enumerate(file.sweeps, 1):
-        place, key = f"{path}: sweeps[{number}]", sweep.vary
+        place = f"{path}: sweeps[{number}]"
+        key = sweep.vary
         try:
             points = varying(key, sweep.values, base=file.timed or file.workload)
         except ValidationError as error:
@@ -64,10 +65,10 @@ def read_study(path: Path) -> Study:
     return Study(file.title, list(sweeps.values()), file.trials, file.slow_trials, _ratios)
 
 
-def _ratios(results: Results) -> list[Table]:
+def _ratios(samples: Samples) -> list[Table]:
     rows = []
-    for name, sweep in results.sweeps.items():
-        for point, sample in results.along(name):
+    for name, sweep in samples.sweeps.items():
+        for point, sample in samples.along(name):
             shared = sample.shared()
             ratios = {one.name: shared.estimate(one.name, "ratio") for one in sweep.algorithms}
             cells = {key: ratio and ratio.mean for key, ratio in ratios.items()}

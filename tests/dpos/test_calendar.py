@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from dpos.admission import Inventory, terms_of
 from dpos.outcome import Outcome
 from dpos.pricing.guarded import Guarded
-from orchestrator.baselines.offline import offline
 from orchestrator.baselines.optimum import relax
+from orchestrator.baselines.packing import offline
 from orchestrator.scenarios.generate import timed_scenario as drawn
 from orchestrator.scenarios.timed_workload import workload_named
 from orchestrator.simulation.simulate import simulate

@@ -8,11 +8,10 @@ import pytest
 
 from orchestrator import api
 from orchestrator.baselines import optimum
-from orchestrator.baselines.offline import offline
+from orchestrator.baselines.packing import offline
 from orchestrator.baselines.timed import best_fixed_price
 from orchestrator.simulation.algorithms import Algorithm
-from orchestrator.study.measure import measure_batch
-from orchestrator.study.measure_timed import measure_timed
+from orchestrator.study.measure import measure_batch, measure_timed
 
 TERMS = {"capacity": 100, "cost": 1, "floor": 2, "ceiling": 12}
 TIMES = {"slot_seconds": 60, "arrivals": [0, 60], "durations": 60}

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from orchestrator.rivals import rivals_pb2 as lab
-from orchestrator.rivals.disclosure import appraised, disclose
+from orchestrator.rivals.disclosure import disclose, disclosed_value_and_demand
 from orchestrator.scenarios.scenario_files import read_scenario
 from orchestrator.simulation.algorithms import Algorithm
 from orchestrator.simulation.compare import figures_of
@@ -129,7 +129,7 @@ def test_what_is_disclosed_gives_the_tenants_own_value_and_demand(tmp_path_facto
     file = tmp_path_factory.getbasetemp() / "disclosed.csv"
     np.savetxt(file, rows, "%.17g", ",", header="rate,latency,qos,count", comments="")
     usage = {"cpu": Usage(per_urgency=0.3), "none": Usage()}
-    value, demand = appraised(
+    value, demand = disclosed_value_and_demand(
         lab.Model.FromString(disclose(file, tariff, usage).SerializeToString())
     )
     own, wanted = value_and_demand(file, tariff, usage)

@@ -13,7 +13,7 @@ from orchestrator.study.estimate import Estimate, mean_of, ratio_of
 from orchestrator.study.figures import series_of
 from orchestrator.study.plan import Sweep, named, varying
 from orchestrator.study.runner import Runner
-from orchestrator.study.samples import Results, Size
+from orchestrator.study.samples import Samples, Size
 from tests.support.commands import (
     EXAMPLES,
     command,
@@ -108,7 +108,7 @@ def test_a_worker_without_the_package_is_named(own, tmp_path):
 
 def test_lines_of_one_figure_are_drawn_from_the_same_trials(tmp_path):
     sweep = Sweep("s", "", "", varying("load", [0.2], tenants=10), named("scpa", "optimum"))
-    results = Results([sweep], Size(0, 20, 2), Runner(tmp_path, 1))
+    results = Samples([sweep], Size(0, 20, 2), Runner(tmp_path, 1))
     scpa, optimum = (line[0.2] for line in series_of(results, sweep, "welfare").values())
     assert scpa == pytest.approx(optimum), "everyone fits, so both admit everyone"
     assert results.at("s", 0.2).estimate("scpa", "welfare").trials == 20
@@ -125,7 +125,7 @@ def test_chunking_does_not_change_a_trial(tmp_path):
     algorithms = named("dpos", "adaptive", "scpa", "random", "optimum")
     sweep = Sweep("s", "", "", varying("resources", [9], load=2, tenants=20), algorithms)
     whole, pieces = (
-        Results([sweep], Size(0, 12, 3, chunk), Runner(tmp_path, 1)).at("s", 9) for chunk in (12, 1)
+        Samples([sweep], Size(0, 12, 3, chunk), Runner(tmp_path, 1)).at("s", 9) for chunk in (12, 1)
     )
     for algorithm in algorithms:
         for measure in ("welfare", "revenue"):

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dpos.errors import InputError
-from orchestrator.baselines.offline import offline
 from orchestrator.baselines.optimum import relax, solve
+from orchestrator.baselines.packing import offline
 from orchestrator.scenarios.generate import timed_scenario as drawn
 from orchestrator.scenarios.scenario import Order
 from orchestrator.scenarios.scenario_files import read_scenario

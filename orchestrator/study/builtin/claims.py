@@ -10,7 +10,7 @@ from scipy.stats import linregress
 
 from orchestrator.simulation.algorithms import PAPER_NAMES
 from orchestrator.study.estimate import Estimate, combined
-from orchestrator.study.samples import Results
+from orchestrator.study.samples import Samples
 from orchestrator.study.study import Table
 
 _TOLERANCE = 0.05
@@ -26,7 +26,7 @@ _BRIEF = "A market takes milliseconds, so fixed costs and noise weigh on the fit
 Row = dict[str, Any]
 
 
-def claims_table(results: Results) -> Table:
+def claims_table(samples: Samples) -> Table:
     """The paper's figures and findings, with "agrees", "differs" or "cannot tell"."""
     note = (
         f"A figure agrees if it is within {_TOLERANCE:.0%} of the paper's, and we call a ratio "
@@ -37,13 +37,13 @@ def claims_table(results: Results) -> Table:
         "in hindsight), Heuristic is genetic, SCPA is scpa (an auction), MS (myopic slicing) is "
         "myopic, and RS (random slicing) is random."
     )
-    rows = [*_table_figures(results), *_sweep_figures(results), *_findings(results)]
+    rows = [*_table_figures(samples), *_sweep_figures(samples), *_findings(samples)]
     return Table("claims", "What the paper states", note, rows)
 
 
-def comparison_table(results: Results) -> Table:
+def comparison_table(samples: Samples) -> Table:
     """The paper's comparison table, with every algorithm."""
-    sample = results.at("tenants", 100).shared()
+    sample = samples.at("tenants", 100).shared()
     rows = [
         {
             "algorithm": name,
@@ -63,8 +63,8 @@ def comparison_table(results: Results) -> Table:
     return Table("comparison", "Every algorithm at N = 100, C = 3", note, rows)
 
 
-def _table_figures(results: Results) -> Iterator[Row]:
-    sample = results.at("tenants", 100)
+def _table_figures(samples: Samples) -> Iterator[Row]:
+    sample = samples.at("tenants", 100)
     for name, stated, reason in (
         ("dpos", 1.578, _OPEN),
         ("genetic", 1.199, _GENETIC),
@@ -89,39 +89,43 @@ def _table_figures(results: Results) -> Iterator[Row]:
         yield _figure(f"Bytes of {PAPER_NAMES[name]}, at 4 a value", stated, ours, reason)
 
 
-def _sweep_figures(results: Results) -> Iterator[Row]:
+def _sweep_figures(samples: Samples) -> Iterator[Row]:
     for n, c, stated in ((500, 3, 1.815), (100, 9, 2.37), (50, 1, 1.0), (500, 9, 2.57)):
-        ours = results.at("map", n, c).estimate("dpos", "ratio")
+        ours = samples.at("map", n, c).estimate("dpos", "ratio")
         yield _figure(f"Ratio of DPoS at N = {n}, C = {c}", stated, ours, _OPEN)
-    for what, sweep, x, pair, stated, reason in (
+    for what, sweep, x, (above, below), stated, reason in (
         ("Heuristic / DPoS at N = 200", "tenants", 200, ("genetic", "dpos"), 1.39, _GENETIC),
         ("SCPA / DPoS", "tenants", 100, ("scpa", "dpos"), 1.175, _AUCTION),
         ("DPoS / Heuristic at C = 5", "resources", 5, ("dpos", "genetic"), 1.18, _GENETIC),
         ("DPoS / Heuristic at C = 7", "resources", 7, ("dpos", "genetic"), 1.134, _GENETIC),
     ):
-        yield _figure(f"Welfare of {what}", stated, results.at(sweep, x).ratio(*pair), reason)
+        yield _figure(
+            f"Welfare of {what}", stated, samples.at(sweep, x).ratio(above, below), reason
+        )
     for name, stated, reason in (
         ("dpos", 0.6989, _OPEN),
         ("scpa", 0.6437, _AUCTION),
         ("genetic", 1.0, _OPEN),
         ("optimum", 1.0, _OPEN),
     ):
-        sold = _along(results, "tenants", name, "share_sold")
+        sold = _along(samples, "tenants", name, "share_sold")
         what = f"Share sold by {PAPER_NAMES[name]}, over all N"
         yield _figure(what, stated, combined(fmean, sold) if sold else None, reason)
-    alphas = _along(results, "map", "dpos", "alpha")
+    alphas = _along(samples, "map", "dpos", "alpha")
     unsaid = "Ours is at C = 1; the paper does not say which points its range covers."
     yield _figure("Least α, over N and C", 5.82, combined(min, alphas), unsaid)
     yield _figure("Greatest α, over N and C", 8.54, combined(max, alphas), _OPEN)
 
 
-def _findings(results: Results) -> Iterator[Row]:
-    sample, rivals = results.at("tenants", 100), ("myopic", "random")
-    best = max(("dpos", *rivals), key=lambda name: sample.values(name, "welfare").mean())
-    closest = combined(max, [share for name in rivals if (share := sample.ratio(name, "dpos"))])
+def _findings(samples: Samples) -> Iterator[Row]:
+    sample = samples.at("tenants", 100)
+    others = ("myopic", "random")
+    best = max(("dpos", *others), key=lambda name: sample.values(name, "welfare").mean())
+    shares = [sample.ratio(name, "dpos") for name in others]
+    closest = combined(max, [share for share in shares if share])
     leads = closest.within(0, 1)
     yield _row("Best of DPoS, MS and RS", "DPoS", PAPER_NAMES[best], leads, _ROOMY)
-    ratios, alphas = (_along(results, "map", "dpos", measure) for measure in ("ratio", "alpha"))
+    ratios, alphas = (_along(samples, "map", "dpos", measure) for measure in ("ratio", "alpha"))
     most = combined(max, list(map(_over, ratios, alphas)))
     ours = f"at most {most.mean:.2f}"
     yield _row("Ratio of DPoS / α, over N and C", "below 1", ours, most.within(0, 1), "")
@@ -134,16 +138,15 @@ def _findings(results: Results) -> Iterator[Row]:
         ),
         ("pay", "pay level", "The closer together values are, the more is lost with each refusal."),
     ):
-        ratios = _along(results, sweep, "dpos", "ratio")
-        least, most = combined(min, ratios), combined(max, ratios)
-        ours, stable = (
-            f"{least.mean:.2f} to {most.mean:.2f}",
-            _over(most, least).within(0, 1 + _STABLE),
-        )
+        ratios = _along(samples, sweep, "dpos", "ratio")
+        least = combined(min, ratios)
+        most = combined(max, ratios)
+        ours = f"{least.mean:.2f} to {most.mean:.2f}"
+        stable = _over(most, least).within(0, 1 + _STABLE)
         yield _row(f"Ratio of DPoS as {what} varies", "stable", ours, stable, reason)
-    seconds = _along(results, "tenants", "dpos", "seconds")
+    seconds = _along(samples, "tenants", "dpos", "seconds")
     if seconds:
-        sizes = [float(point.x) for point, _ in results.along("tenants")]
+        sizes = [float(point.x) for point, _ in samples.along("tenants")]
         fit = linregress(np.log(sizes), np.log([one.mean for one in seconds]))
         half = stdtrit(len(sizes) - 2, 0.975) * fit.stderr
         linear = Estimate(fit.slope, fit.slope - half, fit.slope + half, len(sizes)).within(
@@ -169,8 +172,8 @@ def _row(what: str, stated: str, ours: str, agrees: bool | None, reason: str) ->
     return {"figure": what, "paper": stated, "ours": ours, "verdict": verdict, "reason": reason}
 
 
-def _along(results: Results, sweep: str, algorithm: str, measure: str) -> list[Estimate]:
-    estimates = (sample.estimate(algorithm, measure) for _, sample in results.along(sweep))
+def _along(samples: Samples, sweep: str, algorithm: str, measure: str) -> list[Estimate]:
+    estimates = (sample.estimate(algorithm, measure) for _, sample in samples.along(sweep))
     return [estimate for estimate in estimates if estimate]
 
 

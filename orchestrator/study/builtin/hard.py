@@ -8,13 +8,13 @@ from dpos.pricing import UNTIMED
 from dpos.pricing.guarded import Guarded
 from orchestrator.scenarios.trials import Trials
 from orchestrator.simulation.algorithms import Algorithm
-from orchestrator.study.builtin.sequences import Arena, from_genes, search, written_out
+from orchestrator.study.builtin.sequences import UniformMarket, from_genes, search, written_out
 from orchestrator.study.plan import Point, Sweep, named
 from orchestrator.study.runner import Runner, Task
-from orchestrator.study.samples import Results
+from orchestrator.study.samples import Samples
 from orchestrator.study.study import Study, Table
 
-_ARENAS = {"narrow": Arena(cost=0, floor=1, ceiling=3), "wide": Arena(0.5, 1, 30)}
+_MARKETS = {"narrow": UniformMarket(cost=0, floor=1, ceiling=3), "wide": UniformMarket(0.5, 1, 30)}
 _POPULATION = 48
 
 
@@ -24,20 +24,20 @@ def hard_study(
     """Search first, since what it finds becomes points of the study."""
     population = population or _POPULATION
     searches = {
-        (name, victim.name): Task(search, arena, victim, seed, population)
-        for name, arena in _ARENAS.items()
-        for victim in (*named("dpos", "guarded", "adaptive"), *own)
+        (name, target.name): Task(search, market, target, seed, population)
+        for name, market in _MARKETS.items()
+        for target in (*named("dpos", "guarded", "adaptive"), *own)
     }
     found = runner.run("searches", list(searches.values()))
     sweeps = []
-    for name, arena in _ARENAS.items():
-        sequences = written_out(arena) | {
-            f"search against {victim}": from_genes(arena, np.array([found[task.key]]))
-            for (place, victim), task in searches.items()
+    for name, market in _MARKETS.items():
+        sequences = written_out(market) | {
+            f"search against {target}": from_genes(market, np.array([found[task.key]]))
+            for (place, target), task in searches.items()
             if place == name
         }
         title = (
-            f"The {name} market: cost {arena.cost}, floor {arena.floor}, ceiling {arena.ceiling}"
+            f"The {name} market: cost {market.cost}, floor {market.floor}, ceiling {market.ceiling}"
         )
         points = [Point(label, trials) for label, trials in sequences.items()]
         sweeps.append(Sweep(name, title, "", points, named(*UNTIMED), ["ratio"]))
@@ -45,10 +45,10 @@ def hard_study(
     return Study("Hard sequences", sweeps, population, 0, _conclude, [note])
 
 
-def _conclude(results: Results) -> list[Table]:
+def _conclude(samples: Samples) -> list[Table]:
     rows = []
-    for name in results.sweeps:
-        for point, sample in results.along(name):
+    for name in samples.sweeps:
+        for point, sample in samples.along(name):
             assert isinstance(point.source, Trials)
             ratios = {one: sample.estimate(one, "ratio") for one in sample.algorithms}
             bound = Guarded(point.source.terms).bound(point.source.demands.max())

@@ -15,7 +15,8 @@ from orchestrator.scenarios.workload import hindsight
 def read_knapsacks(path: Path) -> Trials:
     """The file's instances, which must share one size. Floors and ceilings come from hindsight."""
     numbers = map(float, read_text(path, 16 * MIB).split())
-    values, demands = [], []
+    values = []
+    demands = []
     try:
         for _ in range(int(next(numbers, 0))):
             n, m, _ = map(int, islice(numbers, 3))

@@ -8,14 +8,16 @@ from orchestrator.study.study import Study
 
 _TENANTS = (50, 100, 200, 300, 400, 500)
 _RESOURCES = (1, 3, 5, 7, 9)
-_N, _C = "Tenants (N)", "Resources (C)"
+_N = "Tenants (N)"
+_C = "Resources (C)"
 
 
 def paper_study() -> Study:
     """Each sweep changes one setting of the paper's workload."""
     everyone = named(*UNTIMED, OPTIMUM, *BASELINES)
     in_full = ("welfare", "ratio", "share_sold", "alpha", "seconds")
-    by_tenants, by_resources = varying("tenants", _TENANTS), varying("resources", range(1, 10))
+    by_tenants = varying("tenants", _TENANTS)
+    by_resources = varying("resources", range(1, 10))
     grid = [point for c in _RESOURCES for point in varying("tenants", _TENANTS, c, resources=c)]
     floors = [
         point
@@ -85,7 +87,7 @@ def paper_study() -> Study:
         sweeps,
         trials=300,
         slow_trials=20,
-        conclude=lambda results: [claims_table(results), comparison_table(results)],
+        conclude=lambda samples: [claims_table(samples), comparison_table(samples)],
     )
 
 

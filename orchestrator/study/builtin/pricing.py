@@ -12,7 +12,7 @@ from orchestrator.scenarios.workload import Workload
 from orchestrator.study.builtin.knapsacks import read_knapsacks
 from orchestrator.study.estimate import Estimate, ratio_of
 from orchestrator.study.plan import Point, Source, Sweep, named
-from orchestrator.study.samples import Results
+from orchestrator.study.samples import Samples
 from orchestrator.study.study import Study, Table
 
 Targets = dict[str, tuple[Source, float | None]]
@@ -47,14 +47,14 @@ def pricing_study(data: Path | None) -> Study:
         [Sweep("workloads", "By workload", "", points, named(*UNTIMED), ["ratio", "share_sold"])],
         trials=1000,
         slow_trials=0,
-        conclude=lambda results: [_welfare(results, targets), profit_table(results)],
+        conclude=lambda samples: [_welfare(samples, targets), profit_table(samples)],
         notes=[] if data else ["mknapcb1 and alibaba were not measured: they need --data DIR."],
     )
 
 
-def _welfare(results: Results, targets: Targets) -> Table:
+def _welfare(samples: Samples, targets: Targets) -> Table:
     rows = []
-    for point, sample in results.along("workloads"):
+    for point, sample in samples.along("workloads"):
         estimates = {name: sample.estimate(name, "ratio") for name in sample.algorithms}
         ratios = {name: ratio.mean if ratio else None for name, ratio in estimates.items()}
         stated = targets[str(point.x)][1]
@@ -70,10 +70,10 @@ def _welfare(results: Results, targets: Targets) -> Table:
     return Table("welfare", "Welfare", note, rows, unshown=("target", "verdict"))
 
 
-def profit_table(results: Results) -> Table:
+def profit_table(samples: Samples) -> Table:
     """Each algorithm's profit along the sweep `workloads`."""
     rows = []
-    for point, sample in results.along("workloads"):
+    for point, sample in samples.along("workloads"):
         bound = np.array(sample.market["lp_bound"])
         shares = {n: ratio_of(sample.values(n, "profit"), bound) for n in sample.algorithms}
         rows.append({"workload": point.x, **{n: s and s.mean for n, s in shares.items()}})

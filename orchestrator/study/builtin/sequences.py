@@ -16,12 +16,14 @@ from orchestrator.simulation.algorithms import Algorithm
 RESOURCES = 3
 _FILL = 1000
 """This many tenants fill a resource, in the sequences that are written out."""
-_PHASES, _PHASE_LENGTH, _LARGEST = 6, 200, 0.005
+_PHASES = 6
+_PHASE_LENGTH = 200
+_LARGEST = 0.005
 _GENERATIONS = 40
 
 
 @dataclass(frozen=True)
-class Arena:
+class UniformMarket:
     """A market whose resources all have one cost, floor and ceiling."""
 
     cost: float
@@ -38,41 +40,43 @@ class Arena:
         return Trials(terms, values, demands)
 
 
-def written_out(arena: Arena) -> dict[str, Trials]:
+def written_out(market: UniformMarket) -> dict[str, Trials]:
     """The sequences that are known to be hard."""
     one = np.tile([1 / _FILL, 0, 0], (1, 4 * _FILL, 1))
     rising = np.linspace(0, 1, 4 * _FILL)[None]
     then_all = np.concatenate([one[:, :_FILL], np.full((1, _FILL, RESOURCES), 1 / _FILL)], axis=1)
     return {
-        "rising values": arena.trials(one, rising),
-        "falling values": arena.trials(one, 1 - rising),
-        "one resource first": arena.trials(then_all, np.zeros((1, 2 * _FILL))),
+        "rising values": market.trials(one, rising),
+        "falling values": market.trials(one, 1 - rising),
+        "one resource first": market.trials(then_all, np.zeros((1, 2 * _FILL))),
     }
 
 
-def from_genes(arena: Arena, genes: Array) -> Trials:
+def from_genes(market: UniformMarket, genes: Array) -> Trials:
     """Phases of equal tenants. Each phase's genes: its height, its size, and what it wants."""
     wants = genes[:, :, 2:]
     wanted = (wants > 0.5) | (wants == wants.max(axis=2, keepdims=True))
     demands = wanted * _LARGEST * np.maximum(genes[:, :, 1:2], 0.02)
-    return arena.trials(demands.repeat(_PHASE_LENGTH, 1), genes[:, :, 0].repeat(_PHASE_LENGTH, 1))
+    return market.trials(demands.repeat(_PHASE_LENGTH, 1), genes[:, :, 0].repeat(_PHASE_LENGTH, 1))
 
 
-def search(arena: Arena, victim: Algorithm, seed: int, population: int) -> list[list[float]]:
+def search(
+    market: UniformMarket, target: Algorithm, seed: int, population: int
+) -> list[list[float]]:
     """The genes of the worst sequence found for a policy, by mutating the worst so far."""
-    policy = victim.policy()
+    policy = target.policy()
     assert policy
     rng = np.random.default_rng(seed)
     # Worst cases lie at the edges of what is allowed, so half of the genes start there.
     genes = np.clip(rng.uniform(-0.5, 1.5, (population, _PHASES, 2 + RESOURCES)), 0, 1)
     for _ in range(_GENERATIONS):
-        trials = from_genes(arena, genes)
-        with victim.blamed():
+        trials = from_genes(market, genes)
+        with target.explaining_errors():
             welfare = (trials.gains * play(trials, policy).admitted).sum(axis=1)
         # A phase's tenants are alike, so the LP can take each phase as one tenant. The LP leaves
         # out what cannot fit, so this needs _PHASE_LENGTH * _LARGEST to be at most 1.
-        merged = _merged(trials)
-        bounds = [relax(*trial)[0] for trial in zip(*merged, strict=True)]
+        gains, demands = _merged(trials)
+        bounds = [relax(gains[n], demands[n])[0] for n in range(len(trials))]
         worst = genes[np.argsort(welfare / bounds, kind="stable")[: max(1, population // 6)]]
         children = worst[rng.integers(len(worst), size=population - len(worst))]
         changes = rng.normal(0, 0.6, children.shape) * (rng.random(children.shape) < 0.2)

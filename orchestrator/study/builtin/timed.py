@@ -6,9 +6,9 @@ from orchestrator.scenarios.generate import with_floors_off
 from orchestrator.scenarios.scenario_files import read_scenario
 from orchestrator.scenarios.timed_workload import WORKLOADS, workload_named
 from orchestrator.study.builtin.pricing import profit_table
-from orchestrator.study.measure_timed import Timed
+from orchestrator.study.measure import Timed
 from orchestrator.study.plan import Point, Sweep, named
-from orchestrator.study.samples import Results
+from orchestrator.study.samples import Samples
 from orchestrator.study.study import Study, Table
 
 _TRACES = ("pods", "dlrm")
@@ -40,17 +40,17 @@ def time_study(data: Path | None) -> Study:
         ],
         trials=3,
         slow_trials=0,
-        conclude=lambda results: [_welfare(results), profit_table(results)],
+        conclude=lambda samples: [_welfare(samples), profit_table(samples)],
         notes=[] if data else ["pods and dlrm were not measured: they need --data DIR."],
     )
 
 
-def _welfare(results: Results) -> Table:
+def _welfare(samples: Samples) -> Table:
     rows = []
-    for point, sample in results.along("workloads"):
+    for point, sample in samples.along("workloads"):
         ratios = {name: sample.estimate(name, "ratio") for name in sample.algorithms}
         for group in _WRONG_FLOORS:
-            ratios[f"paced, {group}"] = results.at("floors", point.x, group).estimate(
+            ratios[f"paced, {group}"] = samples.at("floors", point.x, group).estimate(
                 "paced", "ratio"
             )
         rows.append({"workload": point.x, **{name: r and r.mean for name, r in ratios.items()}})
