@@ -8,10 +8,10 @@ from pathlib import Path
 from dpos.errors import DposError, InputError, require_extra
 from dpos.names import composed
 from mvno_server.admin.follower import Follower
-from mvno_server.provision.command import CommandDriver
+from mvno_server.provision.command.driver import CommandDriver
 from mvno_server.provision.config import Config
 from mvno_server.provision.driver import Driver, Standing, Wanted, combined
-from mvno_server.provision.tc import TcDriver
+from mvno_server.provision.tc.driver import TcDriver
 
 
 class Drivers:

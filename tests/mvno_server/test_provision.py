@@ -11,7 +11,7 @@ import pytest
 from dpos.errors import DposError, InputError
 from dpos.plumbing.times import wall_clock
 from mvno_server.provision import loop
-from mvno_server.provision.command import CommandDriver
+from mvno_server.provision.command.driver import CommandDriver
 from mvno_server.provision.config import read_config
 from mvno_server.provision.driver import Standing, Wanted, combined
 from mvno_server.provision.loop import LiveSlices
@@ -200,7 +200,7 @@ def test_a_call_ends_with_its_provisioner_however_that_ends(sold, config, backgr
 
 
 def test_two_provisioners_do_not_share_a_file(config, monkeypatch):
-    monkeypatch.setattr("mvno_server.provision.launcher._PATIENCE_SECONDS", 0.2)
+    monkeypatch.setattr("mvno_server.provision.command.launcher._PATIENCE_SECONDS", 0.2)
     settings = read_config(config).command
     with closing(CommandDriver(settings, config)), pytest.raises(DposError, match="another prov"):
         CommandDriver(settings, config)

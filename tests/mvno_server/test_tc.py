@@ -28,8 +28,8 @@ with socket.socket(socket.AF_PACKET, socket.SOCK_RAW) as raw:
 """
 MANY = """
 from ipaddress import ip_network
-from mvno_server.provision.htb import Htb
-from mvno_server.provision.netlink import Kernel
+from mvno_server.provision.tc.htb import Htb
+from mvno_server.provision.tc.netlink import Kernel
 
 addresses = [
     [ip_network(f"10.{n // 256}.{n % 256}.0/24"), ip_network(f"fd00:{n:x}::/64")]

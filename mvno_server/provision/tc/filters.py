@@ -14,7 +14,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
 from mvno_server.provision.driver import Network
-from mvno_server.provision.netlink import Filter, Key
+from mvno_server.provision.tc.netlink import Filter, Key
 
 _ARP, _IPV4, _IPV6, _TAGS = 0x0806, 0x0800, 0x86DD, (0x8100, 0x88A8)
 PRIORITIES = {protocol: n for n, protocol in enumerate((_IPV4, _IPV6, _ARP, *_TAGS), 21)}

@@ -18,9 +18,9 @@ from typing import Any, NamedTuple
 from dpos.errors import DposError, InputError, excerpt
 from dpos.plumbing.command import to_json
 from mvno_server.admin.views import exported
+from mvno_server.provision.command.launcher import Launcher
 from mvno_server.provision.config import Command
 from mvno_server.provision.driver import Standing, Wanted
-from mvno_server.provision.launcher import Launcher
 
 _AT_ONCE = 16
 _LONGEST_LIST = 2**26

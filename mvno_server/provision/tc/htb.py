@@ -14,8 +14,8 @@ from contextlib import contextmanager
 
 from dpos.errors import DposError, InputError
 from mvno_server.provision.driver import Network
-from mvno_server.provision.filters import HOME, PRIORITIES, Filters
-from mvno_server.provision.netlink import Filter, Kernel, Rates
+from mvno_server.provision.tc.filters import HOME, PRIORITIES, Filters
+from mvno_server.provision.tc.netlink import Filter, Kernel, Rates
 
 LEAST_BITS = 8000
 

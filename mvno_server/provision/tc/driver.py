@@ -10,7 +10,7 @@ from dpos.market import Market
 from dpos.names import fold
 from mvno_server.provision.config import Tc
 from mvno_server.provision.driver import Network, Standing, Wanted
-from mvno_server.provision.htb import LEAST_BITS, Htb
+from mvno_server.provision.tc.htb import LEAST_BITS, Htb
 
 _MBPS = {"": Decimal("1e-6"), "k": Decimal("1e-3"), "m": Decimal(1), "g": Decimal(1000)}
 
