@@ -6,53 +6,16 @@ from contextlib import closing
 from pathlib import Path
 
 from dpos.names import composed, fold
-from mvno_server.admin.follower import Follower
-from mvno_server.ledger.base import Row
-from mvno_server.ledger.entries import ClockStep, Entry
 from mvno_server.provision.config import read_config
 from mvno_server.provision.driver import Network, Standing, Wanted
 from mvno_server.provision.drivers import Drivers
+from mvno_server.provision.live_slices import LiveSlices
 from mvno_server.provision.report import Report, ReportFile, failures_in, report_of
-from mvno_server.state.market_state import MarketState
-from mvno_server.state.slices import Slice, SliceState, slice_of
+from mvno_server.state.slices import Slice
 
 _PAUSE_SECONDS = 0.25
-_AT_ONCE = 500
 
 Addresses = Mapping[str, tuple[Network, ...]]
-
-
-class LiveSlices(Follower):
-    """The slices that are scheduled or active."""
-
-    def begin(self) -> None:
-        state, after, live = self.state, 0, dict[str, Slice]()
-        while sales := state.ledger.unended_sales(after, state.last.seq, state.last.seq, _AT_ONCE):
-            after = sales[-1].seq
-            for holder, rows in state.ledger.of_holders([str(row.holder) for row in sales]).items():
-                if (held := slice_of(rows, state, state.time)).is_live:
-                    live[holder] = held
-        self._live = live
-
-    def take(self, row: Row, entry: Entry) -> None:
-        state = self.state
-        if isinstance(entry, ClockStep):
-            self.begin()
-        elif row.holder:
-            self._live[row.holder] = slice_of(
-                state.ledger.of_holders([row.holder])[row.holder], state, state.time
-            )
-
-    def active(self, now: MarketState) -> list[Slice]:
-        """Oldest first. A slice is forgotten only when the ledger's own time has passed its end."""
-        state = self.state
-        self._live = {
-            h: one for h, one in self._live.items() if one.as_of(state, state.time).is_live
-        }
-        slices = (held.as_of(now, now.time) for held in self._live.values())
-        return sorted(
-            (held for held in slices if held.state is SliceState.ACTIVE), key=lambda held: held.seq
-        )
 
 
 def provision(

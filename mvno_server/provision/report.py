@@ -60,7 +60,8 @@ class ReportFile:
     """Written at each change, and every few seconds as a sign of life."""
 
     def __init__(self, path: Path, inputs: Sequence[str | Path], log: Callable[..., None]) -> None:
-        self._path, self._log = path.resolve(), log
+        self._path = path.resolve()
+        self._log = log
         if path.exists() and not path.is_file():
             raise InputError(f"--report: {path} is not an ordinary file; name one, or use --json")
         if any(Path(one).resolve() == self._path for one in inputs):

@@ -14,7 +14,7 @@ from mvno_server.provision import loop
 from mvno_server.provision.command.driver import CommandDriver
 from mvno_server.provision.config import read_config
 from mvno_server.provision.driver import Standing, Wanted, combined
-from mvno_server.provision.loop import LiveSlices
+from mvno_server.provision.live_slices import LiveSlices
 from mvno_server.provision.report import ReportFile, notes_on, report_of
 from mvno_server.watch.board import Board
 from tenant_client import Mvno, Wallet

@@ -1,35 +1,28 @@
-"""The driver that runs the operator's program. docs/provisioning.md has its contract."""
+"""Which calls of the operator's program are due, and how the slices stand.
 
-import hashlib
+A slice is right when the revision that exists is the one that is wanted. Here a revision of None
+means no slice: it does not exist, or it is to be removed.
+"""
+
 import math
-import os
-import shutil
-import signal
-import subprocess
-import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from concurrent import futures
-from contextlib import suppress
 from pathlib import Path
-from tempfile import TemporaryFile
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from dpos.errors import DposError, InputError, excerpt
-from dpos.plumbing.command import to_json
-from mvno_server.admin.views import exported
-from mvno_server.provision.command.launcher import Launcher
+from dpos.errors import DposError
+from mvno_server.provision.command.program import Description, Program, describe
 from mvno_server.provision.config import Command
 from mvno_server.provision.driver import Standing, Wanted
 
 _AT_ONCE = 16
-_LONGEST_LIST = 2**26
+_NEVER = -math.inf
 
 
-class _Job(NamedTuple):
+class _Call(NamedTuple):
     revision: str | None
-    """What the slice is to be; None to remove it."""
-    done: "futures.Future[str]"
+    outcome: "futures.Future[None]"
 
 
 class _Failure(NamedTuple):
@@ -42,158 +35,117 @@ class CommandDriver:
     """Runs one call for a slice at a time, and several slices' at once."""
 
     def __init__(self, settings: Command, file: Path) -> None:
-        self._settings, folder = settings, file.parent
-        program, *arguments = settings.program
-        found = shutil.which(folder.absolute() / program if os.sep in program else program)
-        if found is None:
-            raise InputError(
-                f"command.program: {excerpt(program)} is not a program that can be run; "
-                'no shell is used, so list its arguments apart, as ["python", "provide.py"]'
-            )
-        self._program = [str(found), *arguments]
-        self._launcher = Launcher(file)
-        self._pool, self._lister = (
-            futures.ThreadPoolExecutor(_AT_ONCE),
-            futures.ThreadPoolExecutor(1),
-        )
-        self._closed, self._running = threading.Event(), set[subprocess.Popen[bytes]]()
-        self._exists: dict[str, str] = {}
-        self._jobs: dict[str, _Job] = {}
+        self._check_seconds = settings.check_seconds
+        self._program = Program(settings, file)
+        self._pool = futures.ThreadPoolExecutor(_AT_ONCE)
+        self._lister = futures.ThreadPoolExecutor(1)
+
+        # These three are by slice id.
+        self._existing: dict[str, str] = {}
+        self._calls: dict[str, _Call] = {}
         self._failures: dict[str, _Failure] = {}
-        self._listing: futures.Future[str] | None = None
-        self._listed_at, self._touched = -math.inf, set[str]()
-        self._unchecked: str | None = None
+
+        self._listing: futures.Future[dict[str, str]] | None = None
+        self._listed_at = _NEVER
+        self._called_since_listing: set[str] = set()
+        self._listing_error: str | None = None
 
     def mend(self, wanted: Sequence[Wanted], *, wait: bool) -> Standing:
-        orders = {one.id: _order(one) for one in wanted}
-        self._collect()
-        self._list(wait=wait or self._listed_at == -math.inf)
-        for name in dict.fromkeys([*orders, *self._exists, *self._failures]):
-            order, failure = orders.get(name), self._failures.get(name)
-            revision = order["revision"] if order else None
-            rests = failure and failure.revision == revision and self._is_recent(failure.at)
-            if (
-                (failure or self._exists.get(name) != revision)
-                and name not in self._jobs
-                and not rests
-            ):
-                call = ("apply", order) if order else ("remove", {"slice_id": name})
-                self._jobs[name] = _Job(revision, self._pool.submit(self._call, *call))
+        descriptions = {one.id: describe(one) for one in wanted}
+        revisions = {slice_id: one.revision for slice_id, one in descriptions.items()}
+        self._collect_calls()
+        self._refresh_list(wait=wait)
+        for slice_id in dict.fromkeys([*revisions, *self._existing, *self._failures]):
+            if self._is_due(slice_id, revisions.get(slice_id)):
+                self._calls[slice_id] = self._begin_call(slice_id, descriptions.get(slice_id))
         if wait:
-            futures.wait([job.done for job in self._jobs.values()])
-            self._collect()
-        return self._standing({name: order["revision"] for name, order in orders.items()})
+            futures.wait([call.outcome for call in self._calls.values()])
+            self._collect_calls()
+        return self._standing(revisions)
 
     def remove(self) -> Standing:
         return self.mend([], wait=True)
 
     def close(self) -> None:
-        self._closed.set()
-        for process in list(self._running):
-            _kill(process)
-        for pool in (self._pool, self._lister):
-            pool.shutdown(cancel_futures=True)
-        self._launcher.close()
+        self._program.stop()
+        self._pool.shutdown(cancel_futures=True)
+        self._lister.shutdown(cancel_futures=True)
+        self._program.close()
 
-    def _standing(self, revisions: dict[str, str]) -> Standing:
-        standing = Standing()
-        for name in dict.fromkeys([*revisions, *self._exists, *self._failures, *self._jobs]):
-            revision, failure = revisions.get(name), self._failures.get(name)
-            if failure and failure.revision == revision:
-                failures = standing.not_provided if revision else standing.not_removed
-                failures[name] = failure.why
-            elif name in self._jobs or self._exists.get(name) != revision:
-                standing.pending.append(name)
-            elif self._unchecked:
-                standing.not_provided[name] = self._unchecked
-            else:
-                standing.provided.append(name)
-        return standing
+    def _is_due(self, slice_id: str, revision: str | None) -> bool:
+        if slice_id in self._calls:
+            return False
+        failure = self._failures.get(slice_id)
+        if failure is None:
+            return self._existing.get(slice_id) != revision
+        # A call that failed may have done half its work, so another follows whatever exists.
+        return failure.revision != revision or not self._is_recent(failure.at)
 
     def _is_recent(self, moment: float) -> bool:
-        return time.monotonic() - moment < self._settings.check_seconds
+        return time.monotonic() - moment < self._check_seconds
 
-    def _collect(self) -> None:
-        for name, job in [(name, job) for name, job in self._jobs.items() if job.done.done()]:
-            del self._jobs[name]
-            self._touched.add(name)
-            if error := job.done.exception():
-                self._failures[name] = _Failure(job.revision, str(error), time.monotonic())
+    def _begin_call(self, slice_id: str, description: Description | None) -> _Call:
+        if description is None:
+            return _Call(None, self._pool.submit(self._program.remove, slice_id))
+        return _Call(description.revision, self._pool.submit(self._program.apply, description))
+
+    def _collect_calls(self) -> None:
+        for slice_id, call in list(self._calls.items()):
+            if not call.outcome.done():
                 continue
-            self._failures.pop(name, None)
-            self._exists.pop(name, None)
-            if job.revision:
-                self._exists[name] = job.revision
+            del self._calls[slice_id]
+            self._called_since_listing.add(slice_id)
+            error = call.outcome.exception()
+            if error:
+                self._failures[slice_id] = _Failure(call.revision, str(error), time.monotonic())
+                continue
+            self._failures.pop(slice_id, None)
+            if call.revision is None:
+                self._existing.pop(slice_id, None)
+            else:
+                self._existing[slice_id] = call.revision
 
-    def _list(self, *, wait: bool) -> None:
-        """Learn what exists. A list may be older than the calls that ended while it was made."""
-        if self._listing is None and not self._is_recent(self._listed_at):
-            self._listing, self._touched = self._lister.submit(self._call, "list", {}), set()
-        if (listing := self._listing) and (wait or listing.done()):
-            first, self._listing, self._listed_at = self._listed_at < 0, None, time.monotonic()
-            try:
-                listed, self._unchecked = _revisions_in(listing.result()), None
-            except DposError as error:
-                self._unchecked = f"it cannot be checked: {error}"
-                if first:
-                    raise
+    def _refresh_list(self, *, wait: bool) -> None:
+        """Learn what exists. The first list is waited for, and its failure is raised."""
+        is_first = self._listed_at == _NEVER
+        if self._listing is None:
+            if self._is_recent(self._listed_at):
                 return
-            self._exists = {n: r for n, r in self._exists.items() if n in self._touched}
-            self._exists |= {n: r for n, r in listed.items() if n not in self._touched}
+            self._listing = self._lister.submit(self._program.revisions)
+            self._called_since_listing = set()
+        listing = self._listing
+        if not (listing.done() or wait or is_first):
+            return
 
-    def _call(self, action: str, order: dict[str, Any]) -> str:
-        for attempt in range(self._settings.retries):
-            with suppress(DposError):
-                return self._attempt(action, order)
-            self._closed.wait(0.25 * 2**attempt)
-        return self._attempt(action, order)
+        self._listing = None
+        self._listed_at = time.monotonic()
+        try:
+            listed = listing.result()
+        except DposError as error:
+            self._listing_error = f"it cannot be checked: {error}"
+            if is_first:
+                raise
+            return
+        self._listing_error = None
 
-    def _attempt(self, action: str, order: dict[str, Any]) -> str:
-        seconds = float(self._settings.timeout_seconds)
-        if self._closed.is_set():
-            raise DposError("the provisioner is stopping")
-        # Files, since a pipe would stay open in any daemon that the program starts.
-        with TemporaryFile() as given, TemporaryFile() as out, TemporaryFile() as err:
-            given.write(to_json(order).encode() + b"\n")
-            given.seek(0)
-            try:
-                process = self._launcher.start([*self._program, action], given, out, err)
-                self._running.add(process)
-                try:
-                    code = process.wait(seconds)
-                finally:
-                    _kill(process)
-                    self._running.discard(process)
-            except subprocess.TimeoutExpired:
-                raise DposError(f"`{action}` took more than {seconds:g} s") from None
-            except OSError as error:
-                raise DposError(f"cannot run {self._program[0]}: {error.strerror}") from None
-            if code:
-                err.seek(max(0, err.seek(0, os.SEEK_END) - 300))
-                last = err.read().decode(errors="replace").strip().rpartition("\n")[2]
-                raise DposError(f"`{action}` ended with code {code}{': ' if last else ''}{last}")
-            out.seek(0)
-            return out.read(_LONGEST_LIST).decode(errors="replace")
+        # A list may be older than the calls that ended while it was made.
+        newer = self._called_since_listing
+        from_calls = {one: revision for one, revision in self._existing.items() if one in newer}
+        from_list = {one: revision for one, revision in listed.items() if one not in newer}
+        self._existing = from_calls | from_list
 
-
-def _revisions_in(listing: str) -> dict[str, str]:
-    lines = [line.split() for line in listing.splitlines() if line.strip()]
-    for words in (words for words in lines if len(words) > 2 or not words[0].isalnum()):
-        raise DposError(f"`list` printed {excerpt(' '.join(words))}, not SLICE_ID REVISION")
-    return {words[0]: words[-1] for words in lines}
-
-
-def _order(wanted: Wanted) -> dict[str, Any]:
-    order = exported(wanted.slice) | {
-        "tenant": wanted.tenant,
-        "addresses": list(map(str, wanted.addresses)),
-    }
-    return order | {"revision": hashlib.sha256(to_json(order).encode()).hexdigest()[:16]}
-
-
-def _kill(process: "subprocess.Popen[bytes]") -> None:
-    """End a call that is still going, with all that it has started."""
-    if process.poll() is None:
-        with suppress(OSError):
-            os.killpg(process.pid, signal.SIGKILL) if os.name == "posix" else process.kill()
-        process.wait()
+    def _standing(self, revisions: Mapping[str, str]) -> Standing:
+        standing = Standing()
+        for slice_id in dict.fromkeys([*revisions, *self._existing, *self._failures, *self._calls]):
+            revision = revisions.get(slice_id)
+            failure = self._failures.get(slice_id)
+            if failure and failure.revision == revision:
+                failures = standing.not_provided if revision else standing.not_removed
+                failures[slice_id] = failure.why
+            elif slice_id in self._calls or self._existing.get(slice_id) != revision:
+                standing.pending.append(slice_id)
+            elif self._listing_error:
+                standing.not_provided[slice_id] = self._listing_error
+            else:
+                standing.provided.append(slice_id)
+        return standing

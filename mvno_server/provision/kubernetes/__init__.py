@@ -6,5 +6,6 @@ reconciler  One round: read the quotas, mend those that differ, and look at pods
 pods        What a pod counts for, and which pods must go. No I/O.
 cluster     The requests to the API server, and what to say when one fails.
 
-It needs the extra `kubernetes`, so it is imported only when a file names it.
+It needs the extra `kubernetes`, so it is imported only when a file names it. Of the rest of the
+provisioner, it may import `config` and `driver`.
 """

@@ -168,7 +168,8 @@ class Kernel:
             settings[_U32_CLASS] = _word(new.to_class)
         else:
             settings[_U32_LINK] = _word(new.to_table << 20)
-        info, options = _info(new.priority, new.protocol), _options("u32", settings)
+        info = _info(new.priority, new.protocol)
+        options = _options("u32", settings)
         self._change(_NEW_FILTER, _CREATE | _EXCLUSIVE, _handle(new), qdisc, info, options)
 
     def delete_filter(self, qdisc: int, old: Filter) -> None:
@@ -185,7 +186,8 @@ class Kernel:
             interface, handle, _, info = _TC.unpack_from(answer)
             if interface == self._interface:
                 found = _attributes(answer[_TC.size :])
-                kind, protocol = found[_KIND].rstrip(b"\0").decode(), socket.ntohs(info & 0xFFFF)
+                kind = found[_KIND].rstrip(b"\0").decode()
+                protocol = socket.ntohs(info & 0xFFFF)
                 yield _Rule(handle, info >> 16, protocol, kind, found.get(_OPTIONS, b""))
 
     def _ask(self, verb: int, flags: int, request: bytes) -> list[bytes]:
@@ -193,7 +195,8 @@ class Kernel:
         self._requests.send(header + request)
         answers: list[bytes] = []
         while True:
-            data, at = self._requests.recv(2**16), 0
+            data = self._requests.recv(2**16)
+            at = 0
             while at < len(data):
                 length, kind, *_ = _HEADER.unpack_from(data, at)
                 body = data[at + _HEADER.size : at + length]
@@ -256,7 +259,8 @@ def _attribute(name: int, value: bytes) -> bytes:
 
 
 def _attributes(data: bytes) -> dict[int, bytes]:
-    found, at = {}, 0
+    found = {}
+    at = 0
     while at < len(data):
         length, name = struct.unpack_from("=HH", data, at)
         found[name & 0x3FFF] = data[at + 4 : at + length]  # The top two bits are flags.
