@@ -2,6 +2,7 @@
 
 import socket
 from contextlib import closing
+from dataclasses import replace
 from decimal import Decimal
 from types import SimpleNamespace
 
@@ -12,7 +13,7 @@ from hypothesis import strategies as st
 from dpos.errors import InputError
 from mvno_server.provision.config import ClusterResource, read_config
 from mvno_server.provision.driver import Wanted
-from mvno_server.provision.kubernetes.amounts import allowance_for, written
+from mvno_server.provision.kubernetes.amounts import allowance_for, check_resources, written
 from mvno_server.provision.kubernetes.driver import KubernetesDriver
 from mvno_server.provision.kubernetes.pods import Pod, beyond_quota, quantities
 from tests.support.commands import EXAMPLES
@@ -66,6 +67,18 @@ def test_what_makes_no_whole_step_is_not_providable(name, demands, amount, not_p
     allowed = allowance(demands, name=name)
     assert allowed.hard[f"requests.{name}"] == amount
     assert list(allowed.not_providable) == not_providable
+
+
+@pytest.mark.parametrize(
+    ("name", "sold_in", "wrong", "right"),
+    [("memory", "GiB", "G", "Gi"), ("storage", "TB", "Gi", "T"), ("cpu", "millicores", None, "m")],
+)
+def test_a_unit_that_contradicts_the_markets_is_refused(name, sold_in, wrong, right):
+    terms = market()
+    terms = replace(terms, resources=(replace(terms.resources[0], unit=sold_in),))
+    check_resources({"cpu": ClusterResource(name=name, unit=right)}, terms)
+    with pytest.raises(InputError, match=f'in {sold_in}, so write unit = "{right}"'):
+        check_resources({"cpu": ClusterResource(name=name, unit=wrong)}, terms)
 
 
 def pods_using(rows):

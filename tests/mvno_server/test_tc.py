@@ -6,6 +6,7 @@ import re
 import struct
 import subprocess
 import sys
+from dataclasses import replace
 from decimal import Decimal
 from ipaddress import ip_address
 from pathlib import Path
@@ -202,6 +203,26 @@ def test_the_rules_of_an_earlier_release_are_taken_over_or_removed(provision, in
     shell(inside, earlier)
     provision("--once")
     assert shell(inside, "tc filter show dev out") == afresh
+
+
+def test_a_factor_that_contradicts_the_markets_unit_is_not_called_provided(serve, inside, tmp_path):
+    terms = market()
+    server = serve(terms=replace(terms, resources=(replace(terms.resources[0], unit="Gbit/s"),)))
+    with Mvno(server.address) as mvno:
+        sold = mvno.rent(tenant("a", cpu=0.5), Wallet()).slice_id
+    config = tmp_path / "tc.toml"
+    words = command("dpos-mvno", "provision", config, "--ledger", server.ledger, "--once", "--json")
+
+    def provide(factor):
+        config.write_text(
+            f'tenants.a = "10.1.0.1"\n[tc]\ninterface = "out"\nlink_mbps = 1000\n'
+            f'resource = "cpu"\n{factor}'
+        )
+        return json.loads(subprocess.run([*inside, *words], capture_output=True).stdout)
+
+    assert "sells in Gbit/s, which is 1000" in provide("mbps_per_unit = 1")["not_provided"][sold]
+    assert provide("")["provided"] == [sold]
+    assert "rate 500Mbit" in shell(inside, "tc class show dev out classid d905:10")
 
 
 def test_tc_mends_its_own_rules_and_touches_no_others(serve, inside, background, tmp_path):

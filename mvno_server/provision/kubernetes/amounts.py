@@ -5,6 +5,9 @@ from decimal import ROUND_DOWN, Decimal
 from typing import NamedTuple
 
 from dpos.amounts import EXACT, ZERO, to_text, total
+from dpos.errors import InputError, unknown
+from dpos.market import Market
+from dpos.names import fold
 from mvno_server.provision.config import ClusterResource
 from mvno_server.provision.driver import Wanted
 
@@ -17,12 +20,49 @@ _MILLICORE = Decimal("0.001")
 _CAN_BURST = ("cpu", "memory", "ephemeral-storage")
 _BINARY_SUFFIXES = {"Ti": 2**40, "Gi": 2**30, "Mi": 2**20, "Ki": 2**10}
 
+_UNITS_FOR_CPU = {
+    **dict.fromkeys(["cpu", "cpus", "vcpu", "vcpus", "core", "cores"], ("1",)),
+    **dict.fromkeys(["m", "mcpu", "millicore", "millicores"], ("m",)),
+}
+_UNITS_FOR_BYTES = {
+    **dict.fromkeys(["b", "byte", "bytes"], ("1",)),
+    **dict.fromkeys(["ki", "kib"], ("Ki",)),
+    **dict.fromkeys(["mi", "mib"], ("Mi",)),
+    **dict.fromkeys(["gi", "gib"], ("Gi",)),
+    **dict.fromkeys(["ti", "tib"], ("Ti",)),
+    **dict.fromkeys(["pi", "pib"], ("Pi",)),
+    # People write GB for both 10⁹ and 2³⁰ bytes.
+    "kb": ("k", "Ki"),
+    "mb": ("M", "Mi"),
+    "gb": ("G", "Gi"),
+    "tb": ("T", "Ti"),
+    "pb": ("P", "Pi"),
+}
+
 
 class Allowance(NamedTuple):
     hard: Quantities
     """What the quota is to be."""
     not_providable: dict[str, str]
     """Why, for each slice of which a part had to be left out."""
+
+
+def check_resources(resources: Mapping[str, ClusterResource], market: Market) -> None:
+    """Refuse a resource that the market lacks, or a unit that contradicts the market's."""
+    market_units = {fold(one.name): one.unit for one in market.resources}
+    for name, resource in resources.items():
+        if fold(name) not in market_units:
+            raise InputError(f"kubernetes.resources: {unknown('resource', name, market_units)}")
+        if resource.is_device:
+            continue
+        sold_in = market_units[fold(name)]
+        known = _UNITS_FOR_CPU if resource.name == "cpu" else _UNITS_FOR_BYTES
+        fitting = known.get(fold(sold_in))
+        if fitting and (resource.unit or "1") not in fitting:
+            raise InputError(
+                f"kubernetes.resources.{name}: the market sells it in {sold_in}, "
+                f'so write unit = "{fitting[0]}"'
+            )
 
 
 def allowance_for(slices: Sequence[Wanted], resources: Mapping[str, ClusterResource]) -> Allowance:

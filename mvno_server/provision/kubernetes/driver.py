@@ -7,12 +7,12 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from pathlib import Path
 
-from dpos.errors import DposError, InputError, unknown
+from dpos.errors import DposError
 from dpos.market import Market
-from dpos.names import composed, fold
+from dpos.names import composed
 from mvno_server.provision.config import Kubernetes
 from mvno_server.provision.driver import Standing, Wanted
-from mvno_server.provision.kubernetes.amounts import Quantities, allowance_for
+from mvno_server.provision.kubernetes.amounts import Quantities, allowance_for, check_resources
 from mvno_server.provision.kubernetes.cluster import TIMEOUT_SECONDS, Cluster, Refused
 from mvno_server.provision.kubernetes.reconciler import Finding, Reconciler
 
@@ -28,10 +28,7 @@ class KubernetesDriver:
     def __init__(
         self, settings: Kubernetes, file: Path, market: Market, ledger_is_read: Callable[[], bool]
     ) -> None:
-        known = [fold(name) for name in market.names]
-        for name in settings.resources:
-            if fold(name) not in known:
-                raise InputError(f"kubernetes.resources: {unknown('resource', name, known)}")
+        check_resources(settings.resources, market)
         self._settings = settings
         self._ledger_is_read = ledger_is_read
         self._namespaces = {composed(name): space for name, space in settings.namespaces.items()}

@@ -60,10 +60,13 @@ class TcDriver:
         refused = self._htb.arrange(link, rates)
         if not self._htb.is_up():
             refused = dict.fromkeys(rates, f"{self._settings.interface} is down")
+        contradiction = self._contradiction()
         for slice_id, lane in lane_of_slice.items():
-            if lane in refused:
-                failed[slice_id] = refused[lane]
-        return Standing([one.id for one in wanted if one.id not in failed], failed)
+            why = refused.get(lane) or contradiction
+            if why:
+                failed[slice_id] = why
+        provided = [one.id for one in wanted if one.id not in failed]
+        return Standing(provided, failed, warnings=[contradiction] if contradiction else [])
 
     def remove(self) -> Standing:
         self._htb.remove()
@@ -88,6 +91,18 @@ class TcDriver:
                 "add tc.mbps_per_unit"
             )
         return mbps
+
+    def _contradiction(self) -> str | None:
+        """The file's factor is still obeyed, so that an upgrade changes no rate by itself."""
+        unit = self._resource().unit
+        given = self._settings.mbps_per_unit
+        known = _mbps_in(unit)
+        if given is None or known is None or given == known:
+            return None
+        return (
+            f"rates follow tc.mbps_per_unit = {to_text(given)}, but the market sells in {unit}, "
+            f"which is {to_text(known)} Mbit/s; take that line out"
+        )
 
 
 def _mbps_in(unit: str) -> Decimal | None:
