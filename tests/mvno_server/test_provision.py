@@ -252,3 +252,17 @@ def test_a_slice_is_provided_only_when_every_driver_says_so():
         ["fine"], {"half": "command: no", "neither": "tc: no room; command: no"}, pending=["slow"]
     )
     assert combined({"tc": tc}) == tc
+
+
+def test_it_waits_a_little_for_a_ledger_that_is_not_there_yet(
+    serve, config, background, monkeypatch
+):
+    ledger = str(config.with_name("market.db"))
+    monkeypatch.setattr(loop, "_LEDGER_WAIT_SECONDS", 0)
+    with pytest.raises(InputError, match="there is no ledger"):
+        loop.provision(config, ledger, print, None, once=False, remove=False)
+    provisioner = background(*command("dpos-mvno", "provision", config, "--ledger", ledger))
+    wait_until(lambda: "waiting_for_ledger" in provisioner.log.read_text())
+    with Mvno(serve(ledger=ledger).address) as mvno:
+        mvno.rent(tenant("early"), Wallet())
+    wait_until(lambda: provided(config) == {"early": 20})
