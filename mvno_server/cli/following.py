@@ -75,6 +75,6 @@ def provision(
                 raise DposError("it was stopped before it was done; run it again") from None
             return
     if as_json:
-        print_json(said)
+        print_json(dict(said))
     if failures:
         raise DposError("; ".join(failures))

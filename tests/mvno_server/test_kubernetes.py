@@ -401,3 +401,11 @@ def test_200_tenants_with_nothing_to_change_cost_one_read_a_round(
     assert set(requests) == {"list"}
     assert len(requests) <= time.monotonic() - began + 1
     assert len(report(file)["provided"]) == 200
+
+    before = len(cluster.requests())
+    with Mvno(server.address) as mvno:
+        sold = mvno.rent(buyer("tenant-7", cpu=1), Wallet()).slice_id
+    began = time.monotonic()
+    wait_until(lambda: sold in report(file)["provided"])
+    print(f"one more sale was reported as provided in {time.monotonic() - began:.2f} s")
+    assert [verb for verb in cluster.requests()[before:] if verb != "list"] == ["patch"]
