@@ -162,7 +162,17 @@ class Inventory:
     def quote_change(self, old: range, new: range) -> Amounts:
         """The prices of a change's two parts."""
         kept, added = kept_and_added(old, new)
-        return self.quote(kept) + self.quote(added)
+        nothing = np.zeros_like(self._scale)
+        whole = sum((self.slot_prices(side).sum(axis=0) for side in added), nothing)
+        return self.quote(kept) + tuple(map(price, (whole / self._scale).tolist()))
+
+    def lowest_prices(self, slots: range) -> Amounts:
+        """The price of one unit of each resource in its cheapest of these slots, for refunds."""
+        return tuple(map(price, (self.slot_prices(slots).min(axis=0) / self._scale).tolist()))
+
+    def pay_back(self, refund: Decimal) -> None:
+        """Revenue is net of refunds."""
+        self.revenue = EXACT.subtract(self.revenue, refund)
 
     def short_of_change(self, old: Claim, new: Claim) -> list[int]:
         short: set[int] = set()

@@ -20,16 +20,19 @@ class Claim(NamedTuple):
     slots: range
 
 
-def kept_and_added(old: range, new: range) -> tuple[range, range]:
-    """The two parts of the new slots."""
-    border = max(new.start, min(old.stop, new.stop))
-    return range(new.start, border), range(border, new.stop)
+def kept_and_added(old: range, new: range) -> tuple[range, list[range]]:
+    """The two parts of the new slots. A slice that moves may add slots on either side."""
+    first = min(max(old.start, new.start), new.stop)
+    stop = max(min(old.stop, new.stop), first)
+    before, after = range(new.start, first), range(stop, new.stop)
+    return range(first, stop), [side for side in (before, after) if side]
 
 
-def additions(old: Claim, new: Claim) -> tuple[Claim, Claim]:
-    """What must fit beside all that is sold."""
+def additions(old: Claim, new: Claim) -> list[Claim]:
+    """What must fit beside all that is sold, and is paid for."""
     kept, added = kept_and_added(old.slots, new.slots)
-    return Claim(_growth(old.demand, new.demand), kept), Claim(new.demand, added)
+    growth = Claim(_growth(old.demand, new.demand), kept)
+    return [growth, *(Claim(new.demand, side) for side in added)]
 
 
 def change_bill(prices: Sequence[Decimal], old: Amounts, new: Amounts) -> Decimal:

@@ -2,13 +2,21 @@
 
 from dataclasses import dataclass
 from decimal import Decimal
+from typing import NamedTuple
 
-from dpos.amounts import Amounts
+from dpos.amounts import ZERO, Amounts
 
 MAX_RESOURCES = 64
 MAX_WINDOW = 10_000
 MAX_HORIZON_SLOTS = 20_000
 DEFAULT_HORIZON_SLOTS = 1000
+
+
+class Tier(NamedTuple):
+    """What each unit beyond so many costs the MVNO."""
+
+    above: Decimal
+    cost: Decimal
 
 
 @dataclass(frozen=True)
@@ -21,6 +29,10 @@ class Resource:
     floor: Decimal
     ceiling: Decimal
     unit: str = ""
+    cost_tiers: tuple[Tier, ...] = ()
+    """In rising order. `cost` is then for the units below the first."""
+    per_account: Decimal | None = None
+    """The most that one account holds in any slot."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +46,27 @@ class Market:
     slot_seconds: int | None = None
     """Makes the market timed. Capacity, cost, floor and ceiling are then for one slot."""
     horizon_seconds: int | None = None
+    prepaid: bool = False
+    """Whether each bill is taken from its account's balance."""
+    opening_balance: Decimal = ZERO
+    refund: Decimal = ZERO
+    """The share that is paid back for slots that are freed."""
+    longest_seconds: int | None = None
+    show_free: bool = False
+    """Whether tenants may see what is left in each slot."""
+
+    @property
+    def has_tiers(self) -> bool:
+        return any(resource.cost_tiers for resource in self.resources)
+
+    @property
+    def limits_holdings(self) -> bool:
+        return any(resource.per_account is not None for resource in self.resources)
+
+    @property
+    def has_account_rules(self) -> bool:
+        """Whether a purchase can be refused for a limit or for credit."""
+        return self.prepaid or self.limits_holdings or self.longest_seconds is not None
 
     @property
     def lease_ms(self) -> int:

@@ -10,6 +10,8 @@ class Outcome(StrEnum):
     ADMITTED = "admitted"
     DECLINED = "declined"
     NO_CAPACITY = "no_capacity"
+    NO_CREDIT = "no_credit"
+    OVER_LIMIT = "over_limit"
 
 
 def accepts(value: Decimal, bill: Decimal) -> bool:

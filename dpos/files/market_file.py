@@ -4,9 +4,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, StrictBool, model_validator
 
-from dpos.amounts import to_text
+from dpos.amounts import ZERO, to_text
 from dpos.errors import InputError
 from dpos.files.document import (
     Amount,
@@ -18,11 +18,33 @@ from dpos.files.document import (
     one_of,
     read_document,
 )
-from dpos.market import DEFAULT_HORIZON_SLOTS, MAX_HORIZON_SLOTS, MAX_RESOURCES, Market, Resource
+from dpos.market import (
+    DEFAULT_HORIZON_SLOTS,
+    MAX_HORIZON_SLOTS,
+    MAX_RESOURCES,
+    Market,
+    Resource,
+    Tier,
+)
 from dpos.names import distinct, fold
 from dpos.pricing import POLICIES, policy_named, why_unfit
 
 TIME_COLUMNS = ("arrival", "duration", "start")
+_MOST_TIERS = 16
+_PLAIN_SETTINGS = (
+    "expected_tenants",
+    "slot_seconds",
+    "horizon_seconds",
+    "longest_seconds",
+    "prepaid",
+    "show_free",
+)
+_EXACT_SETTINGS = ("lease_seconds", "opening_balance", "refund")
+
+
+class _Tier(Section):
+    above: Amount
+    cost: Amount
 
 
 class _Resource(Section):
@@ -32,6 +54,25 @@ class _Resource(Section):
     cost: Amount
     floor: Amount
     ceiling: Amount
+    cost_tiers: list[_Tier] = Field(default_factory=list, max_length=_MOST_TIERS)
+    per_account: Amount | None = None
+
+    @model_validator(mode="after")
+    def _tiers_rise(self) -> Self:
+        above, cost = ZERO, self.cost
+        for number, tier in enumerate(self.cost_tiers, 1):
+            where = f"tier {number} of {self.name!r}"
+            if not above < tier.above < self.capacity:
+                raise ValueError(
+                    f"{where} starts above {tier.above}, which must be more than {above} and "
+                    f"less than the capacity ({self.capacity})"
+                )
+            if tier.cost <= cost:
+                raise ValueError(
+                    f"{where} costs {tier.cost}, and the units below it {cost}; costs must rise"
+                )
+            above, cost = tier.above, tier.cost
+        return self
 
     @model_validator(mode="after")
     def _prices_rise(self) -> Self:
@@ -58,6 +99,24 @@ class _Settings(Section):
     lease_seconds: Amount | None = None
     slot_seconds: Whole | None = Field(None, ge=1, le=10**8)
     horizon_seconds: Whole | None = Field(None, ge=1, le=10**10)
+    prepaid: StrictBool = False
+    opening_balance: Amount = ZERO
+    refund: Amount = ZERO
+    longest_seconds: Whole | None = Field(None, ge=1, le=10**10)
+    show_free: StrictBool = False
+
+    @model_validator(mode="after")
+    def _account_rules_apply(self) -> Self:
+        if self.opening_balance and not self.prepaid:
+            raise ValueError("opening_balance goes with prepaid = true; add that, or delete it")
+        if self.refund > 1:
+            raise ValueError(f"refund is a share from 0 to 1, as 0.9 for 90%, not {self.refund}")
+        for key in ("refund", "longest_seconds"):
+            if getattr(self, key) and self.slot_seconds is None:
+                raise ValueError(f"{key} is for a timed market; add slot_seconds, or delete it")
+        if self.longest_seconds and (self.lease_seconds or 0) > self.longest_seconds:
+            raise ValueError("lease_seconds, a booking's usual length, is above longest_seconds")
+        return self
 
     @model_validator(mode="after")
     def _lease_is_in_range(self) -> Self:
@@ -112,28 +171,42 @@ def market_from_data(data: dict[str, Any], source: str) -> Market:
 
 
 def market_to_data(market: Market) -> dict[str, Any]:
-    """A market in the shape of its file, with exact amounts as text."""
+    """A market in the shape of its file, with exact amounts as text. What is off is left out."""
     settings: dict[str, Any] = {"pricing": market.pricing}
-    for key in ("expected_tenants", "slot_seconds", "horizon_seconds"):
-        number = getattr(market, key)
-        if number is not None:
-            settings[key] = number
-    if market.lease_seconds is not None:
-        settings["lease_seconds"] = to_text(market.lease_seconds)
+    for key in _PLAIN_SETTINGS:
+        if getattr(market, key):
+            settings[key] = getattr(market, key)
+    for key in _EXACT_SETTINGS:
+        if getattr(market, key):
+            settings[key] = to_text(getattr(market, key))
     resources = [_resource_to_data(resource) for resource in market.resources]
     return {"format": _MarketFile.FORMAT, "market": settings, "resources": resources}
 
 
-def _resource_to_data(resource: Resource) -> dict[str, str]:
-    data = {}
-    for key, value in vars(resource).items():
-        if value != "":
-            data[key] = value if isinstance(value, str) else to_text(value)
+def _resource_to_data(resource: Resource) -> dict[str, Any]:
+    data: dict[str, Any] = {"name": resource.name}
+    for key in ("capacity", "cost", "floor", "ceiling"):
+        data[key] = to_text(getattr(resource, key))
+    if resource.unit:
+        data["unit"] = resource.unit
+    if resource.cost_tiers:
+        data["cost_tiers"] = [
+            {"above": to_text(tier.above), "cost": to_text(tier.cost)}
+            for tier in resource.cost_tiers
+        ]
+    if resource.per_account is not None:
+        data["per_account"] = to_text(resource.per_account)
     return data
 
 
+def _build_resource(section: _Resource) -> Resource:
+    fields = dict(section)
+    fields["cost_tiers"] = tuple(Tier(tier.above, tier.cost) for tier in section.cost_tiers)
+    return Resource(**fields)
+
+
 def _build(file: _MarketFile, source: str, pricing: str | None) -> Market:
-    resources = tuple(Resource(**dict(resource)) for resource in file.resources)
+    resources = tuple(_build_resource(section) for section in file.resources)
     market = replace(Market(resources, **dict(file.market)), pricing=pricing or file.market.pricing)
     reason = why_unfit(policy_named(market.pricing), market)
     if reason:

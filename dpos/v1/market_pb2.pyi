@@ -62,24 +62,40 @@ class GetPricesRequest(_message.Message):
     def __init__(self, calendar_from_ms: _Optional[int] = ...) -> None: ...
 
 class GetPricesResponse(_message.Message):
-    __slots__ = ("quote", "market_id", "calendar")
+    __slots__ = ("quote", "market_id", "calendar", "account_rules", "units")
     QUOTE_FIELD_NUMBER: _ClassVar[int]
     MARKET_ID_FIELD_NUMBER: _ClassVar[int]
     CALENDAR_FIELD_NUMBER: _ClassVar[int]
+    ACCOUNT_RULES_FIELD_NUMBER: _ClassVar[int]
+    UNITS_FIELD_NUMBER: _ClassVar[int]
     quote: Quote
     market_id: str
     calendar: _containers.RepeatedCompositeFieldContainer[Span]
-    def __init__(self, quote: _Optional[_Union[Quote, _Mapping]] = ..., market_id: _Optional[str] = ..., calendar: _Optional[_Iterable[_Union[Span, _Mapping]]] = ...) -> None: ...
+    account_rules: AccountRules
+    units: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, quote: _Optional[_Union[Quote, _Mapping]] = ..., market_id: _Optional[str] = ..., calendar: _Optional[_Iterable[_Union[Span, _Mapping]]] = ..., account_rules: _Optional[_Union[AccountRules, _Mapping]] = ..., units: _Optional[_Iterable[str]] = ...) -> None: ...
+
+class AccountRules(_message.Message):
+    __slots__ = ("prepaid", "longest_ms", "per_account")
+    PREPAID_FIELD_NUMBER: _ClassVar[int]
+    LONGEST_MS_FIELD_NUMBER: _ClassVar[int]
+    PER_ACCOUNT_FIELD_NUMBER: _ClassVar[int]
+    prepaid: bool
+    longest_ms: int
+    per_account: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, prepaid: _Optional[bool] = ..., longest_ms: _Optional[int] = ..., per_account: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Span(_message.Message):
-    __slots__ = ("start_ms", "end_ms", "prices")
+    __slots__ = ("start_ms", "end_ms", "prices", "free")
     START_MS_FIELD_NUMBER: _ClassVar[int]
     END_MS_FIELD_NUMBER: _ClassVar[int]
     PRICES_FIELD_NUMBER: _ClassVar[int]
+    FREE_FIELD_NUMBER: _ClassVar[int]
     start_ms: int
     end_ms: int
     prices: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, start_ms: _Optional[int] = ..., end_ms: _Optional[int] = ..., prices: _Optional[_Iterable[str]] = ...) -> None: ...
+    free: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, start_ms: _Optional[int] = ..., end_ms: _Optional[int] = ..., prices: _Optional[_Iterable[str]] = ..., free: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class NegotiateRequest(_message.Message):
     __slots__ = ("open", "purchase", "decline", "template", "amendment")
@@ -116,14 +132,16 @@ class Open(_message.Message):
     def __init__(self, resume_key: _Optional[bytes] = ..., start_ms: _Optional[int] = ..., duration_ms: _Optional[int] = ..., change: _Optional[_Union[Change, _Mapping]] = ...) -> None: ...
 
 class Change(_message.Message):
-    __slots__ = ("key", "number", "end_ms")
+    __slots__ = ("key", "number", "end_ms", "start_ms")
     KEY_FIELD_NUMBER: _ClassVar[int]
     NUMBER_FIELD_NUMBER: _ClassVar[int]
     END_MS_FIELD_NUMBER: _ClassVar[int]
+    START_MS_FIELD_NUMBER: _ClassVar[int]
     key: bytes
     number: int
     end_ms: int
-    def __init__(self, key: _Optional[bytes] = ..., number: _Optional[int] = ..., end_ms: _Optional[int] = ...) -> None: ...
+    start_ms: int
+    def __init__(self, key: _Optional[bytes] = ..., number: _Optional[int] = ..., end_ms: _Optional[int] = ..., start_ms: _Optional[int] = ...) -> None: ...
 
 class Amendment(_message.Message):
     __slots__ = ("demand", "payment", "template")
@@ -174,7 +192,7 @@ class Decline(_message.Message):
     def __init__(self) -> None: ...
 
 class Result(_message.Message):
-    __slots__ = ("verdict", "slice_id", "expires_at_ms", "earlier", "market_id", "payment", "short", "beyond_capacity", "scheduled")
+    __slots__ = ("verdict", "slice_id", "expires_at_ms", "earlier", "market_id", "payment", "short", "beyond_capacity", "scheduled", "short_at_ms", "free")
     VERDICT_FIELD_NUMBER: _ClassVar[int]
     SLICE_ID_FIELD_NUMBER: _ClassVar[int]
     EXPIRES_AT_MS_FIELD_NUMBER: _ClassVar[int]
@@ -184,6 +202,8 @@ class Result(_message.Message):
     SHORT_FIELD_NUMBER: _ClassVar[int]
     BEYOND_CAPACITY_FIELD_NUMBER: _ClassVar[int]
     SCHEDULED_FIELD_NUMBER: _ClassVar[int]
+    SHORT_AT_MS_FIELD_NUMBER: _ClassVar[int]
+    FREE_FIELD_NUMBER: _ClassVar[int]
     verdict: Verdict
     slice_id: str
     expires_at_ms: int
@@ -193,7 +213,9 @@ class Result(_message.Message):
     short: _containers.RepeatedScalarFieldContainer[int]
     beyond_capacity: _containers.RepeatedScalarFieldContainer[int]
     scheduled: bool
-    def __init__(self, verdict: _Optional[_Union[Verdict, str]] = ..., slice_id: _Optional[str] = ..., expires_at_ms: _Optional[int] = ..., earlier: _Optional[_Union[Slice, _Mapping]] = ..., market_id: _Optional[str] = ..., payment: _Optional[str] = ..., short: _Optional[_Iterable[int]] = ..., beyond_capacity: _Optional[_Iterable[int]] = ..., scheduled: _Optional[bool] = ...) -> None: ...
+    short_at_ms: int
+    free: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, verdict: _Optional[_Union[Verdict, str]] = ..., slice_id: _Optional[str] = ..., expires_at_ms: _Optional[int] = ..., earlier: _Optional[_Union[Slice, _Mapping]] = ..., market_id: _Optional[str] = ..., payment: _Optional[str] = ..., short: _Optional[_Iterable[int]] = ..., beyond_capacity: _Optional[_Iterable[int]] = ..., scheduled: _Optional[bool] = ..., short_at_ms: _Optional[int] = ..., free: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Template(_message.Message):
     __slots__ = ("slice_type", "downlink_kbps", "uplink_kbps", "latency_us", "isolation", "coverage")
@@ -212,7 +234,7 @@ class Template(_message.Message):
     def __init__(self, slice_type: _Optional[_Union[SliceType, str]] = ..., downlink_kbps: _Optional[int] = ..., uplink_kbps: _Optional[int] = ..., latency_us: _Optional[int] = ..., isolation: _Optional[_Union[Isolation, str]] = ..., coverage: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Slice(_message.Message):
-    __slots__ = ("slice_id", "state", "name", "quote", "demand", "payment", "expires_at_ms", "template", "exact_state", "changes", "reason")
+    __slots__ = ("slice_id", "state", "name", "quote", "demand", "payment", "expires_at_ms", "template", "exact_state", "changes", "reason", "refunded", "refund_share", "lowest_prices")
     SLICE_ID_FIELD_NUMBER: _ClassVar[int]
     STATE_FIELD_NUMBER: _ClassVar[int]
     NAME_FIELD_NUMBER: _ClassVar[int]
@@ -224,6 +246,9 @@ class Slice(_message.Message):
     EXACT_STATE_FIELD_NUMBER: _ClassVar[int]
     CHANGES_FIELD_NUMBER: _ClassVar[int]
     REASON_FIELD_NUMBER: _ClassVar[int]
+    REFUNDED_FIELD_NUMBER: _ClassVar[int]
+    REFUND_SHARE_FIELD_NUMBER: _ClassVar[int]
+    LOWEST_PRICES_FIELD_NUMBER: _ClassVar[int]
     slice_id: str
     state: SliceState
     name: str
@@ -235,7 +260,10 @@ class Slice(_message.Message):
     exact_state: SliceState
     changes: int
     reason: str
-    def __init__(self, slice_id: _Optional[str] = ..., state: _Optional[_Union[SliceState, str]] = ..., name: _Optional[str] = ..., quote: _Optional[_Union[Quote, _Mapping]] = ..., demand: _Optional[_Iterable[str]] = ..., payment: _Optional[str] = ..., expires_at_ms: _Optional[int] = ..., template: _Optional[_Union[Template, _Mapping]] = ..., exact_state: _Optional[_Union[SliceState, str]] = ..., changes: _Optional[int] = ..., reason: _Optional[str] = ...) -> None: ...
+    refunded: str
+    refund_share: str
+    lowest_prices: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, slice_id: _Optional[str] = ..., state: _Optional[_Union[SliceState, str]] = ..., name: _Optional[str] = ..., quote: _Optional[_Union[Quote, _Mapping]] = ..., demand: _Optional[_Iterable[str]] = ..., payment: _Optional[str] = ..., expires_at_ms: _Optional[int] = ..., template: _Optional[_Union[Template, _Mapping]] = ..., exact_state: _Optional[_Union[SliceState, str]] = ..., changes: _Optional[int] = ..., reason: _Optional[str] = ..., refunded: _Optional[str] = ..., refund_share: _Optional[str] = ..., lowest_prices: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class GetSliceRequest(_message.Message):
     __slots__ = ("key",)
@@ -260,3 +288,17 @@ class ReleaseSliceResponse(_message.Message):
     SLICE_FIELD_NUMBER: _ClassVar[int]
     slice: Slice
     def __init__(self, slice: _Optional[_Union[Slice, _Mapping]] = ...) -> None: ...
+
+class GetBalanceRequest(_message.Message):
+    __slots__ = ("name",)
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    def __init__(self, name: _Optional[str] = ...) -> None: ...
+
+class GetBalanceResponse(_message.Message):
+    __slots__ = ("account", "balance")
+    ACCOUNT_FIELD_NUMBER: _ClassVar[int]
+    BALANCE_FIELD_NUMBER: _ClassVar[int]
+    account: str
+    balance: str
+    def __init__(self, account: _Optional[str] = ..., balance: _Optional[str] = ...) -> None: ...

@@ -55,6 +55,11 @@ class MarketServiceStub:
                 request_serializer=dpos_dot_v1_dot_market__pb2.ReleaseSliceRequest.SerializeToString,
                 response_deserializer=dpos_dot_v1_dot_market__pb2.ReleaseSliceResponse.FromString,
                 _registered_method=True)
+        self.GetBalance = channel.unary_unary(
+                '/dpos.v1.MarketService/GetBalance',
+                request_serializer=dpos_dot_v1_dot_market__pb2.GetBalanceRequest.SerializeToString,
+                response_deserializer=dpos_dot_v1_dot_market__pb2.GetBalanceResponse.FromString,
+                _registered_method=True)
 
 
 class MarketServiceServicer:
@@ -72,6 +77,10 @@ class MarketServiceServicer:
         """One turn: open, quote, decision, result, template. Turns are quoted in the order that they
         were opened, by default one at a time, and each answer has a deadline. After a decline or a
         FAIL, and after the template, the MVNO ends the stream with status OK.
+
+        A purchase or an amendment that its account may not make ends the stream with the status
+        FAILED_PRECONDITION, the reason as its message, and the trailer `dpos-outcome` set to
+        `no_credit` or `over_limit`. Nothing was bought.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -85,7 +94,14 @@ class MarketServiceServicer:
         raise NotImplementedError('Method not implemented!')
 
     def ReleaseSlice(self, request, context):
-        """End the slice that a key bought, and free its capacity. Safe to repeat. Nothing is refunded.
+        """End the slice that a key bought, and free its capacity. Safe to repeat.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetBalance(self, request, context):
+        """Read the caller's own balance. FAILED_PRECONDITION unless the market is prepaid.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -113,6 +129,11 @@ def add_MarketServiceServicer_to_server(servicer, server):
                     servicer.ReleaseSlice,
                     request_deserializer=dpos_dot_v1_dot_market__pb2.ReleaseSliceRequest.FromString,
                     response_serializer=dpos_dot_v1_dot_market__pb2.ReleaseSliceResponse.SerializeToString,
+            ),
+            'GetBalance': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetBalance,
+                    request_deserializer=dpos_dot_v1_dot_market__pb2.GetBalanceRequest.FromString,
+                    response_serializer=dpos_dot_v1_dot_market__pb2.GetBalanceResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -224,6 +245,33 @@ class MarketService:
             '/dpos.v1.MarketService/ReleaseSlice',
             dpos_dot_v1_dot_market__pb2.ReleaseSliceRequest.SerializeToString,
             dpos_dot_v1_dot_market__pb2.ReleaseSliceResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetBalance(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/dpos.v1.MarketService/GetBalance',
+            dpos_dot_v1_dot_market__pb2.GetBalanceRequest.SerializeToString,
+            dpos_dot_v1_dot_market__pb2.GetBalanceResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -10,7 +10,6 @@ import numpy as np
 from dpos import __version__
 from dpos.admission import terms_of
 from dpos.amounts import EXACT, dot, total
-from dpos.outcome import Outcome
 from dpos.plumbing.command import figure
 from dpos.pricing.dpos import Dpos
 from orchestrator.baselines.optimum import solve
@@ -20,7 +19,7 @@ from orchestrator.scenarios.scenario import Arrival, Order, Scenario
 from orchestrator.simulation.simulate import Served
 
 FORMAT = 1
-OUTCOMES = (*(outcome.value for outcome in Outcome), "error")
+OUTCOMES = ("admitted", "declined", "no_capacity", "error")
 
 
 def provenance(order: Order, seed: int) -> dict[str, Any]:
