@@ -55,7 +55,7 @@ def test_an_upgrade_that_is_cut_off_leaves_format_1_whole(ledger, tmp_path, done
     with open_ledger(restored("adaptive", tmp_path)) as old:
         rows, counts = list(old.rows()), audit(old)
     with (
-        mock.patch.object(schema, "_STEPS", schema._STEPS[:1]),
+        mock.patch.object(schema, "_MIGRATIONS", schema._MIGRATIONS[:1]),
         open_ledger(ledger, writer=True) as new,
     ):
         new.lead()
@@ -65,7 +65,7 @@ import os, signal, sys
 from mvno_server.ledger import open_ledger, schema
 postgres = "://" in sys.argv[1]
 end = "SELECT pg_terminate_backend(pg_backend_pid())" if postgres else "SELECT die()"
-schema._STEPS = schema._STEPS[0], (*schema._STEPS[1][:{done}], end)
+schema._MIGRATIONS = schema._MIGRATIONS[0], (*schema._MIGRATIONS[1][:{done}], end)
 ledger = open_ledger(sys.argv[1], writer=True)
 if not postgres:
     ledger._connection().create_function("die", 0, lambda: os.kill(os.getpid(), signal.SIGKILL))
