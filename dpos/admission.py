@@ -14,13 +14,24 @@ from typing import Any, NotRequired, TypedDict
 import numpy as np
 
 from dpos.amounts import EXACT, ZERO, Amounts, price, to_text
+from dpos.bookings import Booking, Bookings, Holders
 from dpos.calendar import Calendar, Span, steps
 from dpos.changes import Claim, additions, kept_and_added, reordered
 from dpos.errors import InputError
 from dpos.market import Market
 from dpos.outcome import Outcome
 from dpos.periods import from_slot
-from dpos.pricing import Policy, Terms, Turn, policy_named, why_unfit
+from dpos.pricing import (
+    REVISION,
+    CostTier,
+    Policy,
+    Terms,
+    Turn,
+    at_revision,
+    policy_named,
+    revised_memory,
+    why_unfit,
+)
 from dpos.pricing.policy import Array, ClockedPolicy
 
 _BLOCK = 64
@@ -37,6 +48,10 @@ class Snapshot(TypedDict):
     """The policy's arrays, as nested lists of floats."""
     calendar: NotRequired[list[tuple[int, int, list[str], int, int]]]
     """In a timed market, each `Span` as its start, stop, sold, slices and ending."""
+    bookings: NotRequired[list[tuple[int, int, int, list[str]]]]
+    """Where they are listed, each `Booking`."""
+    revision: NotRequired[int]
+    """The policy's. It is left out for revision 1."""
 
 
 def terms_of(market: Market) -> Terms:
@@ -44,7 +59,19 @@ def terms_of(market: Market) -> Terms:
     table = np.array(
         [[float(r.cost), float(r.floor), float(r.ceiling)] for r in market.resources]
     ).T * [float(units) for units in market.capacity]
-    return Terms(table[0:1], table[1:2], table[2:3], market.expected_tenants)
+    most_tiers = max((len(resource.cost_tiers) for resource in market.resources), default=0)
+    tiers = tuple(_tier_of(market, n) for n in range(most_tiers))
+    return Terms(table[0:1], table[1:2], table[2:3], market.expected_tenants, tiers)
+
+
+def _tier_of(market: Market, n: int) -> CostTier:
+    """Each resource's tier of this number. One that has fewer repeats its last cost above 1."""
+    shares, costs = [], []
+    for resource in market.resources:
+        tiers, capacity = resource.cost_tiers[: n + 1], float(resource.capacity)
+        shares.append(min(float(tiers[n].above) / capacity, 1) if n < len(tiers) else 1)
+        costs.append(float(tiers[-1].cost if tiers else resource.cost) * capacity)
+    return CostTier(np.array([shares], dtype=float), np.array([costs]))
 
 
 class Inventory:
@@ -53,14 +80,23 @@ class Inventory:
     Wherever slots may be given, the default is the current one.
     """
 
-    def __init__(self, market: Market, kind: type[Policy] | None = None, slot: int = 0) -> None:
+    def __init__(
+        self,
+        market: Market,
+        kind: type[Policy] | None = None,
+        slot: int = 0,
+        revision: int = 1,
+    ) -> None:
         kind = kind or policy_named(market.pricing)
         reason = why_unfit(kind, market)
         if reason:
             raise InputError(reason)
         self.market = market
-        self.policy = kind(terms_of(market))
+        self._kind = kind
+        self.revision = revision
+        self.policy = self._new_policy()
         self.calendar = self.empty_calendar(slot)
+        self._bookings = Bookings()
         self.revenue = ZERO
         self._capacity = steps(market.capacity)
         self._scale = np.array(market.capacity, dtype=float)
@@ -128,6 +164,7 @@ class Inventory:
         vars(twin).update(vars(self))
         twin.policy = copy.copy(self.policy)
         twin.calendar = self.calendar.copy()
+        twin._bookings = self._bookings.copy()
         return twin
 
     def settle(
@@ -146,6 +183,8 @@ class Inventory:
             self.calendar.book(demand, slots)
             self.revenue = EXACT.add(self.revenue, payment)
             self._note_sale(demand, slots)
+            if slots and self._lists_bookings:
+                self._bookings.add(Booking(self.slot, slots.start, slots.stop, demand))
         if type(self.policy).learn is not Policy.learn:
             sale = np.array([demand if admitted else 0 * self._scale], dtype=float) / self._scale
             sold = self.calendar.units(slots) / self._scale
@@ -156,7 +195,9 @@ class Inventory:
 
     def free(self, demand: Amounts, slots: range | None = None) -> None:
         """Take back the capacity of a slice that has ended."""
-        self.calendar.book(demand, self._or_now(slots), -1)
+        slots = self._or_now(slots)
+        self.calendar.book(demand, slots, -1)
+        self._bookings.remove(Claim(demand, slots), self.slot)
         self._quote = None
 
     def quote_change(self, old: range, new: range) -> Amounts:
@@ -182,8 +223,10 @@ class Inventory:
 
     def change(self, old: Claim, new: Claim, payment: Decimal) -> None:
         """Put one claim in place of another."""
-        self.free(old.demand, old.slots)
+        self.calendar.book(old.demand, old.slots, -1)
         self.calendar.book(new.demand, new.slots)
+        self._bookings.replace(old, new, self.slot)
+        self._quote = None
         self.revenue = EXACT.add(self.revenue, payment)
         for demand, slots in additions(old, new):
             self._note_sale(demand, slots)
@@ -191,12 +234,25 @@ class Inventory:
     def under(self, market: Market) -> "Inventory":
         """The same sales under other terms. A policy keeps what it has learned, if it can."""
         old = self.market
-        moved = Inventory(market, slot=self.slot)
+        moved = Inventory(market, slot=self.slot, revision=self.revision)
         for span in self.calendar.spans():
             moved.calendar.fill(span._replace(sold=reordered(span.sold, old.names, market.names)))
         moved.revenue = self.revenue
         if all(getattr(old, key) == getattr(market, key) for key in _LEARNED_UNDER):
             moved.policy.memory = self.policy.memory
+        if moved._lists_bookings:
+            for booking in self._bookings:
+                demand = reordered(booking.demand, old.names, market.names)
+                moved._bookings.add(booking._replace(demand=demand))
+        return moved
+
+    def revised(self) -> "Inventory":
+        """The same sales under the current revision of the policy, with what it has learned."""
+        moved = self.copy()
+        moved.revision = REVISION
+        moved.policy = moved._new_policy()
+        moved.policy.memory = revised_memory(self.policy)
+        moved._quote = None
         return moved
 
     def advance(self, slot: int) -> None:
@@ -204,12 +260,9 @@ class Inventory:
         if slot <= self.slot:
             return
         if isinstance(self.policy, ClockedPolicy):
-            for passing in range(self.slot, slot):
-                if self.policy.at_rest:
-                    break
-                sold = self.calendar.units(range(passing, passing + 1))[0]
-                self.policy.pass_slot(sold / self._scale)
+            self._show_passing(self.policy, range(self.slot, slot))
         self.calendar.move_to(slot)
+        self._bookings.move_to(slot)
         self._quote = None
 
     def empty_calendar(self, slot: int) -> Calendar:
@@ -232,6 +285,13 @@ class Inventory:
                 (slots.start, slots.stop, list(map(to_text, sold)), slices, ending)
                 for slots, sold, slices, ending in self.calendar.spans()
             ]
+        if self._lists_bookings:
+            kept["bookings"] = [
+                (bought, start, stop, list(map(to_text, demand)))
+                for bought, start, stop, demand in self._bookings
+            ]
+        if self.revision > 1:
+            kept["revision"] = self.revision
         return kept
 
     def restore(self, snapshot: Snapshot, slot: int = 0) -> None:
@@ -243,7 +303,36 @@ class Inventory:
             calendar.fill(Span(range(start, stop), tuple(map(Decimal, sold)), slices, ending))
         self.take_calendar(calendar)
         self.revenue = Decimal(snapshot["revenue"])
+        self._bookings = Bookings(
+            Booking(bought, start, stop, tuple(map(Decimal, demand)))
+            for bought, start, stop, demand in snapshot.get("bookings", ())
+        )
+        revision = snapshot.get("revision", 1)
+        if revision != self.revision:
+            self.revision = revision
+            self.policy = self._new_policy()
         self.policy.memory = {name: np.array(rows) for name, rows in snapshot["memory"].items()}
+
+    def _new_policy(self) -> Policy:
+        kind = at_revision(self._kind, self.revision)
+        if issubclass(kind, ClockedPolicy):
+            return kind(terms_of(self.market), float(self.market.refund))
+        return kind(terms_of(self.market))
+
+    @property
+    def _lists_bookings(self) -> bool:
+        """Only a policy that waits to see whether a booking is refunded needs the list."""
+        return isinstance(self.policy, ClockedPolicy) and self.policy.refund > 0
+
+    def _show_passing(self, policy: ClockedPolicy, slots: range) -> None:
+        holders = Holders(self._bookings, slots, self._scale)
+        booked_until = self.calendar.booked_until()
+        for slot in slots:
+            if policy.at_rest and slot >= booked_until:
+                return
+            sold = self.calendar.units(range(slot, slot + 1))[0] / self._scale
+            if sold.any() or not policy.at_rest:
+                policy.pass_slot(holders.past_slot(slot, sold))
 
     def _note_sale(self, demand: Amounts, slots: range) -> None:
         if not isinstance(self.policy, ClockedPolicy):

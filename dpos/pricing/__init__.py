@@ -2,15 +2,16 @@
 
 from dpos.errors import InputError, unknown
 from dpos.market import Market
-from dpos.pricing.adaptive import Adaptive
+from dpos.pricing.adaptive import Adaptive, AdaptiveRevision1
 from dpos.pricing.at_cost import AtCost
 from dpos.pricing.dpos import Dpos
 from dpos.pricing.guarded import Guarded
 from dpos.pricing.myopic import Myopic
 from dpos.pricing.paced import Paced
-from dpos.pricing.policy import Array, ClockedPolicy, Policy, Terms, Turn
+from dpos.pricing.paced_1 import PacedRevision1
+from dpos.pricing.policy import Array, ClockedPolicy, CostTier, Policy, Terms, Turn
 
-__all__ = ["Array", "Policy", "Terms", "Turn"]
+__all__ = ["Array", "CostTier", "Policy", "Terms", "Turn"]
 
 POLICIES: dict[str, type[Policy]] = {
     "dpos": Dpos,
@@ -23,10 +24,30 @@ POLICIES: dict[str, type[Policy]] = {
 UNTIMED = tuple(name for name, kind in POLICIES.items() if not issubclass(kind, ClockedPolicy))
 """Those for markets without slots."""
 
+REVISION = 2
+"""It rises when a built-in policy comes to post other prices. `audit` needs the old ones too."""
+_REVISION_1: dict[type[Policy], type[Policy]] = {Adaptive: AdaptiveRevision1, Paced: PacedRevision1}
+
+
+def at_revision(kind: type[Policy], revision: int) -> type[Policy]:
+    """A policy as it was at a revision."""
+    return _REVISION_1.get(kind, kind) if revision == 1 else kind
+
+
+def revised_memory(policy: Policy) -> dict[str, Array]:
+    """What a policy of any revision has learned, as the current revision keeps it."""
+    return policy.revised_memory() if isinstance(policy, PacedRevision1) else policy.memory
+
 
 def why_unfit(kind: type[Policy], market: Market) -> str | None:
     """Why a policy cannot price a market, if it cannot."""
     name = next((name for name, known in POLICIES.items() if known is kind), kind.__name__)
+    if not kind.takes_tiers and market.has_tiers:
+        instead = "paced" if market.slot_ms else "adaptive"
+        return (
+            f"{name} pricing is defined only for one cost a unit, so it cannot take cost_tiers; "
+            f"use guarded, {instead} or at-cost"
+        )
     if issubclass(kind, ClockedPolicy):
         if not market.slot_ms:
             return f"{name} pricing learns as slots pass, so it needs slot_seconds in [market]"

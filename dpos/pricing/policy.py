@@ -6,14 +6,25 @@ market) run the same code. Every array has one row a market and one column a res
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from dpos.costs import total_cost
+
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class CostTier:
+    """What is sold beyond the share `above` has this cost."""
+
+    above: Array
+    cost: Array
 
 
 @dataclass(frozen=True)
@@ -24,6 +35,36 @@ class Terms:
     floor: Array
     ceiling: Array
     expected_tenants: int | None
+    tiers: tuple[CostTier, ...] = ()
+    """In rising order. A resource with fewer tiers than another repeats its last cost above 1."""
+
+    def total_cost(self, sold: Array) -> Array:
+        """What these shares of each resource cost the MVNO: f(y)."""
+        return total_cost(sold, self.cost, self.tiers)
+
+    def marginal_cost(self, sold: Array) -> Array:
+        """The cost of the tier that the next sale begins in: f'(y)."""
+        cost = self.cost
+        for tier in self.tiers:
+            cost = np.where(sold >= tier.above, tier.cost, cost)
+        return cost
+
+    def supply(self, prices: Array) -> Array:
+        """The shares that are worth selling at these prices: up to a tier that costs more."""
+        share = np.ones_like(prices)
+        for tier in reversed(self.tiers):
+            share = np.where(prices < tier.cost, tier.above, share)
+        return share
+
+    def map(self, change: Callable[[Array], Array]) -> "Terms":
+        """These terms with every array changed alike, for example to pick some markets."""
+        return Terms(
+            change(self.cost),
+            change(self.floor),
+            change(self.ceiling),
+            self.expected_tenants,
+            tuple(CostTier(change(tier.above), change(tier.cost)) for tier in self.tiers),
+        )
 
 
 @dataclass(frozen=True)
@@ -40,11 +81,27 @@ class Turn:
     """False when the MVNO has identified this tenant in an earlier turn."""
 
 
+@dataclass(frozen=True)
+class PastSlot:
+    """A slot that is over, and the bookings that held it to its end, and so paid for it."""
+
+    sold: Array
+    """The share sold of each resource."""
+    shares: Array
+    """A row for each booking. They are listed only in a market with refunds."""
+    leads: NDArray[np.int64]
+    """For each booking, how many slots before this one it was bought."""
+    ages: NDArray[np.int64]
+    """For each booking, how many slots it has held, with this one."""
+
+
 class Policy(ABC):
     """Posts prices. Subclass it, and write `prices`; one that learns also writes `learn`."""
 
     needs_forecast: ClassVar[bool] = False
     """Whether the market must state `expected_tenants`."""
+    takes_tiers: ClassVar[bool] = True
+    """Whether it can price a market whose costs are in tiers."""
 
     def __init__(self, terms: Terms) -> None:
         self.terms = terms
@@ -66,6 +123,11 @@ class Policy(ABC):
 class ClockedPolicy(Policy):
     """Prices one timed market. Here a row is a slot, and a lead is how far ahead of now it lies."""
 
+    def __init__(self, terms: Terms, refund: float = 0.0) -> None:
+        super().__init__(terms)
+        self.refund = refund
+        """The share of a payment that a release may return."""
+
     def prices(self, sold: Array) -> Array:
         return self.prices_at(np.arange(len(sold)), sold)
 
@@ -75,13 +137,13 @@ class ClockedPolicy(Policy):
 
     @abstractmethod
     def note_sale(self, shares: Array, leads: range) -> None:
-        """Take note of a sale. Nothing else that a tenant does is shown."""
+        """Take note of a sale. No decline is shown, and no release."""
 
     @abstractmethod
-    def pass_slot(self, sold: Array) -> None:
-        """The current slot is over, with these shares sold."""
+    def pass_slot(self, slot: PastSlot) -> None:
+        """Take note of a slot that is over."""
 
     @property
     @abstractmethod
     def at_rest(self) -> bool:
-        """Whether passing slots change nothing until the next sale."""
+        """Whether it has no more to learn from empty slots, which are then not shown to it."""
