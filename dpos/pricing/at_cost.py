@@ -4,7 +4,7 @@ from dpos.pricing.policy import Array, Policy
 
 
 class AtCost(Policy):
-    """The cost, whatever is sold."""
+    """The cost of the next unit."""
 
     def prices(self, sold: Array) -> Array:
-        return self.terms.cost
+        return self.terms.marginal_cost(sold)

@@ -8,6 +8,8 @@ from dpos.pricing.policy import Array, Policy, Terms
 class Dpos(Policy):
     """The floor until a share w = 1/α_c is sold, then q + (L - q)·exp(y/w - 1)."""
 
+    takes_tiers = False
+
     def __init__(self, terms: Terms) -> None:
         super().__init__(terms)
         self._margin = terms.floor - terms.cost

@@ -3,33 +3,25 @@
 import numpy as np
 
 from dpos.pricing.policy import Array, Policy, Terms
+from dpos.pricing.tiered_curve import TieredCurve
 
 
 class Guarded(Policy):
-    """q + a·(exp(γ·y) - 1), with a = t·(L - q): the cost when empty, the ceiling when full."""
+    """A curve from the cost when nothing is sold to the ceiling when all is."""
 
     def __init__(self, terms: Terms) -> None:
         super().__init__(terms)
-        margin = terms.floor - terms.cost
-        spread = (terms.ceiling - terms.cost) / margin
-        self._t = _best_t(spread.max(axis=1, keepdims=True))
-        self._scale = self._t * margin
-        self._gamma: Array = np.log1p(spread / self._t)
+        self._curve = TieredCurve(terms) if terms.tiers else _LinearCurve(terms)
 
     def prices(self, sold: Array) -> Array:
-        return self.terms.cost + self._scale * np.expm1(self._gamma * sold)
+        return self._curve.prices(sold)
 
     def bound(self, largest: float = 0.0, window: int = 1, longest: int = 1) -> Array:
         """Each market's bound on optimum / welfare.
 
         No demand may be above the share `largest`, and no booking hold more than `longest` slots.
         """
-        gamma = self._gamma
-        growth = np.expm1(gamma * largest) / largest if largest else gamma
-        growth = growth * np.exp(gamma * min((window - 1) * largest, 1))
-        shortfall = np.expm1(gamma) / np.expm1(gamma * (1 - largest))
-        bound: Array = (1 + self._t[:, 0]) * growth.max(axis=1) * shortfall.max(axis=1)
-        return longest * bound
+        return self._curve.bound(largest, window, longest)
 
     def describe(self, window: int = 1, *, timed: bool = False) -> str:
         rest = "no slice ends"
@@ -41,6 +33,29 @@ class Guarded(Policy):
             f"{self.bound(0.1, window)[0]:.4f} up to 10%, if values respect the floors and "
             f"ceilings and {rest}"
         )
+
+
+class _LinearCurve:
+    """q + a·(exp(γ·y) - 1), with a = t·(L - q): the curve where costs have no tiers."""
+
+    def __init__(self, terms: Terms) -> None:
+        self._cost = terms.cost
+        margin = terms.floor - terms.cost
+        spread = (terms.ceiling - terms.cost) / margin
+        self._t = _best_t(spread.max(axis=1, keepdims=True))
+        self._scale = self._t * margin
+        self._gamma: Array = np.log1p(spread / self._t)
+
+    def prices(self, sold: Array) -> Array:
+        return self._cost + self._scale * np.expm1(self._gamma * sold)
+
+    def bound(self, largest: float, window: int, longest: int) -> Array:
+        gamma = self._gamma
+        growth = np.expm1(gamma * largest) / largest if largest else gamma
+        growth = growth * np.exp(gamma * min((window - 1) * largest, 1))
+        shortfall = np.expm1(gamma) / np.expm1(gamma * (1 - largest))
+        bound: Array = (1 + self._t[:, 0]) * growth.max(axis=1) * shortfall.max(axis=1)
+        return longest * bound
 
 
 def _best_t(spread: Array) -> Array:
