@@ -15,7 +15,7 @@ import numpy as np
 
 from dpos.amounts import EXACT, ZERO, Amounts, price, to_text
 from dpos.bookings import Booking, Bookings, Holders
-from dpos.calendar import Calendar, Span, steps
+from dpos.calendar import Calendar, Span
 from dpos.changes import Claim, additions, kept_and_added, reordered
 from dpos.errors import InputError
 from dpos.market import Market
@@ -98,7 +98,7 @@ class Inventory:
         self.calendar = self.empty_calendar(slot)
         self._bookings = Bookings()
         self.revenue = ZERO
-        self._capacity = steps(market.capacity)
+        self._capacity = market.capacity
         self._scale = np.array(market.capacity, dtype=float)
         self._quote: tuple[range, Amounts] | None = None
 
@@ -109,7 +109,7 @@ class Inventory:
 
     @property
     def sold(self) -> Amounts:
-        return self.calendar.peak(self._or_now(None))
+        return self.calendar.sold_in(self.slot)
 
     @property
     def slices(self) -> int:
@@ -151,9 +151,17 @@ class Inventory:
 
     def short_of(self, demand: Amounts, slots: range | None = None) -> list[int]:
         """The admission rule: the resources on which y + d > 1 in any slot, exactly."""
-        return self.calendar.beyond(
-            self._capacity, demand, from_slot(self.slot, self._or_now(slots))
-        )
+        slots = from_slot(self.slot, self._or_now(slots))
+        return list(self.calendar.beyond(self._capacity, demand, slots))
+
+    def first_short(self, demand: Amounts, slots: range) -> int | None:
+        """The first slot in which a demand does not fit, if there is one."""
+        short = self.calendar.beyond(self._capacity, demand, from_slot(self.slot, slots))
+        return min(short.values(), default=None)
+
+    def left_spans(self, slots: range) -> Iterator[tuple[range, Amounts]]:
+        """The units that are not sold, for each run of slots that has the same."""
+        return self.calendar.left(self._capacity, slots)
 
     def fits(self, demand: Amounts, slots: range | None = None) -> bool:
         return not self.short_of(demand, slots)

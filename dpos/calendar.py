@@ -56,26 +56,48 @@ class Calendar:
         parts = [block.units[rows] for _, block, rows in self._parts(slots)]
         return parts[0] if len(parts) == 1 else np.concatenate([self._empty.units[:0], *parts])
 
-    def peak(self, slots: range) -> Amounts:
-        """The most that is sold of each resource in any of these slots."""
-        return _amounts(self._peak(slots))
+    def sold_in(self, slot: int) -> Amounts:
+        """The units sold in one slot."""
+        return _amounts(self._row(slot)[:-2])
 
-    def beyond(self, capacity: list[int], demand: Amounts, slots: range) -> list[int]:
-        """The resources on which a demand would pass a capacity, given in `steps`, in any slot."""
-        each = enumerate(zip(self._peak(slots), steps(demand), capacity, strict=True))
-        return [
-            c for c, (sold, wanted, whole) in each if slots and wanted and sold + wanted > whole
-        ]
+    def left(self, capacity: Amounts, slots: range) -> Iterator[tuple[range, Amounts]]:
+        """What is left of a capacity, for each run of slots that has the same."""
+        rows = (
+            row for _, block, some in self._parts(slots) for row in block.exact[some, :-2].tolist()
+        )
+        start = slots.start
+        for sold, run in groupby(rows):
+            stop = start + len(list(run))
+            yield range(start, stop), tuple(map(EXACT.subtract, capacity, _amounts(sold)))
+            start = stop
+
+    def beyond(self, capacity: Amounts, demand: Amounts, slots: range) -> dict[int, int]:
+        """Each resource on which a demand would pass a capacity, with the first slot where."""
+        if not slots:
+            return {}
+        units = self.units(slots)
+        fullest = units.max(axis=0).tolist()
+        short = {}
+        for resource, (whole, wanted) in enumerate(zip(capacity, demand, strict=True)):
+            room = EXACT.subtract(whole, wanted)
+            # Rounding keeps order, so only a slot whose float reaches the room can pass it.
+            if not wanted or fullest[resource] < float(room):
+                continue
+            for row in np.flatnonzero(units[:, resource] >= float(room)).tolist():
+                if self._row(slots[row])[resource] > _steps(room):
+                    short[resource] = slots[row]
+                    break
+        return short
 
     def book(self, demand: Amounts, slots: range, slices: int = 1) -> None:
         """Add a slice to those of its slots that are not past, or with -1 take it away."""
         slots = from_slot(self.first, slots)
         if slots:
-            self._add(slots, [slices * one for one in steps(demand)] + [slices, 0], slices)
+            self._add(slots, [slices * _steps(units) for units in demand] + [slices, 0], slices)
 
     def fill(self, span: Span) -> None:
         """The inverse of `spans`."""
-        self._add(span.slots, [*steps(span.sold), span.slices, span.ending], 0)
+        self._add(span.slots, [*map(_steps, span.sold), span.slices, span.ending], 0)
 
     def move_to(self, first: int) -> None:
         """Let the slots before this one pass."""
@@ -105,20 +127,11 @@ class Calendar:
 
     def slices(self) -> int:
         """How many slices hold the first slot."""
-        return int(
-            self._blocks.get(self.first // self._size, self._empty).exact[
-                self.first % self._size, -2
-            ]
-        )
+        return int(self._row(self.first)[-2])
 
-    def _peak(self, slots: range) -> list[int]:
-        rows = [row for _, block, some in self._parts(slots) for row in block.exact[some].tolist()]
-        most = (
-            rows[0]
-            if len(rows) == 1
-            else [*map(max, zip(self._empty.exact[0], *rows, strict=True))]
-        )
-        return list(most[:-2])
+    def _row(self, slot: int) -> list[int]:
+        number, row = divmod(slot, self._size)
+        return list(self._blocks.get(number, self._empty).exact[row])
 
     def _add(self, slots: range, row: list[int], ending: int) -> None:
         change = np.array(row, object)
@@ -137,9 +150,9 @@ class Calendar:
             yield number, self._blocks.get(number, self._empty), rows
 
 
-def steps(amounts: Amounts) -> list[int]:
-    """Amounts as whole numbers of the least amount."""
-    return [int(one.scaleb(_PLACES, EXACT)) for one in amounts]
+def _steps(amount: Decimal) -> int:
+    """An amount as a whole number of the least amount."""
+    return int(amount.scaleb(_PLACES, EXACT))
 
 
 def _amounts(counts: Any) -> Amounts:

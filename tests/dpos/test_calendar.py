@@ -37,6 +37,10 @@ def test_every_slot_is_exact_and_a_copy_is_left_alone(steps):
         before, twin = inventory.snapshot(), inventory.copy()
         demand, slots = (Decimal(tenths) / 10,), range(now + lead, now + lead + length)
         assert inventory.fits(demand, slots) == all(model[k] + demand[0] <= 1 for k in slots)
+        short = [k for k in slots if model[k] + demand[0] > 1]
+        assert inventory.first_short(demand, slots) == min(short, default=None)
+        left = [units for run, (units,) in inventory.left_spans(slots) for _ in run]
+        assert left == [1 - model[k] for k in slots]
         if frees and held:
             inventory.free(*(ended := held.pop(0)))
             model.subtract(dict.fromkeys(ended[1], ended[0][0]))
@@ -53,6 +57,14 @@ def test_every_slot_is_exact_and_a_copy_is_left_alone(steps):
             inventory.snapshot(),
             inventory.quote(slots),
         )
+
+
+def test_a_fit_is_exact_where_floats_cannot_tell():
+    inventory, least = Inventory(market(capacity=1, slot_seconds=1)), Decimal("1e-24")
+    inventory.settle(Outcome.ADMITTED, (Decimal("0.7"),), Decimal(1), range(200))
+    inventory.settle(Outcome.ADMITTED, (least,), Decimal(1), range(130, 131))
+    assert inventory.first_short((Decimal("0.3"),), range(200)) == 130
+    assert inventory.fits((Decimal("0.3") - least,), range(200))
 
 
 def test_past_slots_take_no_memory():
