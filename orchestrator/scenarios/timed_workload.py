@@ -1,4 +1,4 @@
-"""Random streams of bookings. docs/time.md describes them."""
+"""Random streams of bookings. docs/timed-experiments.md describes them."""
 
 import math
 from typing import Annotated, NamedTuple
