@@ -2,6 +2,8 @@
 
 import time
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Self
 
 from dpos.errors import DposError
@@ -15,6 +17,8 @@ from mvno_server.state.market_state import MarketState
 
 _REOPEN_SECONDS = 5
 """A file that was replaced, or a database that has moved, shows only on a new connection."""
+_WAIT_SECONDS = 10
+_PAUSE_SECONDS = 0.25
 
 
 class Follower(ABC):
@@ -31,6 +35,23 @@ class Follower(ABC):
         self.state = MarketState.resume(self._open())
         self._time = ReaderTime(self.state, Clock())
         self.begin()
+
+    @classmethod
+    def when_ready(cls, location: str, on_wait: Callable[[str], None]) -> Self:
+        """Wait a little for the ledger: a server that has only just started may not have made it.
+
+        `on_wait` is called once, with the reason, if the first attempt fails.
+        """
+        deadline = time.monotonic() + _WAIT_SECONDS
+        try:
+            return cls(location)
+        except DposError as error:
+            on_wait(str(error))
+        while time.monotonic() < deadline:
+            time.sleep(_PAUSE_SECONDS)
+            with suppress(DposError):
+                return cls(location)
+        return cls(location)
 
     def __enter__(self) -> Self:
         return self

@@ -1,5 +1,6 @@
 """watch and provision, which follow the ledger until they are stopped."""
 
+import sys
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Annotated
@@ -38,7 +39,8 @@ def watch(
             f"other machines can reach {address}, and the page names tenants, with no TLS and no "
             "login: use a loopback address, or pass --insecure"
         )
-    with Board(ledger) as board, Site(board, address, host or (), provisioning) as site:
+    board = Board.when_ready(ledger, lambda why: print(f"waiting: {why}", file=sys.stderr))
+    with board, Site(board, address, host or (), provisioning) as site:
         print(f"listening on http://{site.address}/", flush=True)
         with suppress(KeyboardInterrupt):
             site.serve_forever()

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
 
-from dpos.errors import DposError
 from dpos.names import composed, fold
 from mvno_server.provision.config import read_config
 from mvno_server.provision.driver import Network, Standing, Wanted
@@ -15,7 +14,6 @@ from mvno_server.provision.report import Report, ReportFile, failures_in, report
 from mvno_server.state.slices import Slice
 
 _PAUSE_SECONDS = 0.25
-_LEDGER_WAIT_SECONDS = 10
 
 Addresses = Mapping[str, tuple[Network, ...]]
 
@@ -33,7 +31,10 @@ def provision(
     config = read_config(file)
     addresses = {composed(name): tuple(some) for name, some in config.tenants.items()}
     report_file = ReportFile(report_path, [file, location], log) if report_path else None
-    ledger = LiveSlices(location) if once or remove else _wait_for_ledger(location, log)
+    if once or remove:
+        ledger = LiveSlices(location)
+    else:
+        ledger = LiveSlices.when_ready(location, lambda why: log("waiting_for_ledger", error=why))
     with ledger, closing(Drivers(config, file, ledger)) as drivers:
         before = Standing()
         while True:
@@ -58,19 +59,6 @@ def provision(
                 return report, failures
             before = standing
             time.sleep(_PAUSE_SECONDS)
-
-
-def _wait_for_ledger(location: str, log: Callable[..., None]) -> LiveSlices:
-    """A server that was started at the same moment may not have made it yet."""
-    deadline = time.monotonic() + _LEDGER_WAIT_SECONDS
-    while True:
-        try:
-            return LiveSlices(location)
-        except DposError as error:
-            if time.monotonic() > deadline:
-                raise
-            log("waiting_for_ledger", error=str(error), once=True)
-        time.sleep(_PAUSE_SECONDS)
 
 
 def _wanted(slices: Iterable[Slice], addresses: Addresses) -> list[Wanted]:

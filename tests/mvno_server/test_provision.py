@@ -258,7 +258,7 @@ def test_it_waits_a_little_for_a_ledger_that_is_not_there_yet(
     serve, config, background, monkeypatch
 ):
     ledger = str(config.with_name("market.db"))
-    monkeypatch.setattr(loop, "_LEDGER_WAIT_SECONDS", 0)
+    monkeypatch.setattr("mvno_server.admin.follower._WAIT_SECONDS", 0)
     with pytest.raises(InputError, match="there is no ledger"):
         loop.provision(config, ledger, print, None, once=False, remove=False)
     provisioner = background(*command("dpos-mvno", "provision", config, "--ledger", ledger))

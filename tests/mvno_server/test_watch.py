@@ -130,3 +130,13 @@ def test_a_long_ledger_is_not_read_through(tmp_path, monkeypatch):
         read.clear()
         board.html(None)
         assert len(read) < 50
+
+
+def test_it_waits_for_the_ledger_of_a_first_serve(background, tmp_path):
+    ledger = tmp_path / "first.db"
+    watching = background(
+        *command("dpos-mvno", "watch", "--ledger", ledger, "--listen=127.0.0.1:0")
+    )
+    wait_until(lambda: "waiting: there is no ledger" in watching.log.read_text())
+    with open_writer(ledger, synced=False):
+        assert "listening" in watching.stdout.readline()
