@@ -1,5 +1,6 @@
 """revoke and terms, which work with or without a running server."""
 
+import warnings
 from typing import Annotated
 
 import typer
@@ -49,6 +50,7 @@ def terms(
 ) -> None:
     """Put a changed market file in force. Sales already made stand."""
     from dpos.files.market_file import read_market
+    from mvno_server.admin.cautions import cautions
     from mvno_server.admin.reader_time import state_at
     from mvno_server.admin.send_directive import send_directive
     from mvno_server.state.terms import differences, objection
@@ -65,6 +67,8 @@ def terms(
     reason = objection(state.inventory, new)
     if reason:
         raise InputError(f"nothing was changed: {reason}")
+    for caution in cautions(state, new):
+        warnings.warn(caution, stacklevel=1)
     if changes and not dry_run:
         entry = send_directive(ledger, PutInForce(new, state.terms_seq)).entry
     in_force = not (changes and dry_run)

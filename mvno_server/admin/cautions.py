@@ -1,0 +1,39 @@
+"""What an operator should know of new terms that are allowed, but may surprise someone."""
+
+from dpos.market import Market
+from dpos.names import fold
+from dpos.plumbing.times import timestamp
+from mvno_server.state.market_state import MarketState
+
+
+def cautions(state: MarketState, new: Market) -> list[str]:
+    """One sentence or two for each."""
+    return [*_new_units(state.market, new), *_beyond_horizon(state, new)]
+
+
+def _new_units(old: Market, new: Market) -> list[str]:
+    old_units = {fold(resource.name): resource.unit.strip() for resource in old.resources}
+    found = []
+    for resource in new.resources:
+        before = old_units.get(fold(resource.name))
+        after = resource.unit.strip()
+        if before and after and before != after:
+            found.append(
+                f"tenants' files give {resource.name} as a bare number, which will be read in "
+                f"{after}, not {before}; tell the tenants, and check the provisioner's file"
+            )
+    return found
+
+
+def _beyond_horizon(state: MarketState, new: Market) -> list[str]:
+    if new.horizon_ms >= state.market.horizon_ms:
+        return []
+    horizon = state.time + new.horizon_ms
+    booked_until = state.inventory.calendar.booked_until() * new.slot_ms
+    last_slot_starts = booked_until - new.slot_ms
+    if last_slot_starts < horizon:
+        return []
+    return [
+        f"slots are booked until {timestamp(booked_until)}, beyond the new horizon at "
+        f"{timestamp(horizon)}; those bookings stand, but cannot be made to end later"
+    ]
