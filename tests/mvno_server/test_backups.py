@@ -127,3 +127,12 @@ def test_the_docs_upgrade_keeps_what_an_earlier_release_left_in_the_log(
 def test_the_docs_backup_of_a_missing_ledger_fails_and_makes_no_file(tmp_path):
     assert follow_the_docs("Backing up", tmp_path) != 0
     assert not list(tmp_path.iterdir())
+
+
+def test_the_docs_backup_keeps_an_earlier_one_and_says_so_in_one_line(tmp_path, capfd):
+    with harness_for(tmp_path / "market.db", market()) as harness:
+        assert follow_the_docs("Backing up", tmp_path) == 0
+        harness.buy(1)
+    assert follow_the_docs("Backing up", tmp_path) != 0
+    assert capfd.readouterr().err == "no backup was made: output file already exists\n"
+    assert "sale" not in entries(tmp_path / "backup.db")
