@@ -1,6 +1,7 @@
 """The one reader of TOML files, with errors that name the file, the field and the remedy."""
 
 from collections.abc import Iterable, Iterator
+from datetime import time, timedelta
 from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, TypeVar, get_args
@@ -17,8 +18,9 @@ from pydantic import (
 
 from dpos.amounts import amount
 from dpos.errors import InputError, excerpt, unknown
-from dpos.files.numbers import parse_number
+from dpos.files.numbers import looks_numeric, parse_number
 from dpos.files.text import MIB, read_text
+from dpos.files.times import parse_duration
 from dpos.files.toml_text import parse_toml
 from dpos.names import checked_name, distinct, fold
 
@@ -46,6 +48,17 @@ def _whole(given: object) -> int:
     if number != int(number):
         raise ValueError(f"must be a whole number, not {number}")
     return int(number)
+
+
+def _seconds(given: object) -> Decimal:
+    is_text = isinstance(given, str) and not looks_numeric(given.strip())
+    if is_text or isinstance(given, time | timedelta):
+        return Decimal(parse_duration(given) // timedelta(milliseconds=1)) / 1000
+    return _amount(given)
+
+
+def _whole_seconds(given: object) -> int:
+    return _whole(_seconds(given))
 
 
 def one_of(what: str, words: Iterable[str]) -> BeforeValidator:
@@ -76,6 +89,9 @@ def _distinct_numbers(given: object) -> object:
 Amount = Annotated[Decimal, PlainValidator(_amount)]
 ByAmount = Annotated[dict[Amount, Amount], BeforeValidator(_distinct_numbers)]
 Whole = Annotated[int, BeforeValidator(_whole)]
+Seconds = Annotated[Decimal, PlainValidator(_seconds)]
+"""For every key that ends in `_seconds`: a number, or a duration such as "90m"."""
+WholeSeconds = Annotated[int, BeforeValidator(_whole_seconds)]
 Name = Annotated[str, AfterValidator(checked_name)]
 
 

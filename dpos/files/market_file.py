@@ -12,8 +12,10 @@ from dpos.files.document import (
     Amount,
     Document,
     Name,
+    Seconds,
     Section,
     Whole,
+    WholeSeconds,
     check_document,
     one_of,
     read_document,
@@ -96,13 +98,13 @@ class _Resource(Section):
 class _Settings(Section):
     pricing: Annotated[str, one_of("pricing policy", POLICIES)] = "dpos"
     expected_tenants: Whole | None = Field(None, ge=1, le=10**9)
-    lease_seconds: Amount | None = None
-    slot_seconds: Whole | None = Field(None, ge=1, le=10**8)
-    horizon_seconds: Whole | None = Field(None, ge=1, le=10**10)
+    lease_seconds: Seconds | None = None
+    slot_seconds: WholeSeconds | None = Field(None, ge=1, le=10**8)
+    horizon_seconds: WholeSeconds | None = Field(None, ge=1, le=10**10)
     prepaid: StrictBool = False
     opening_balance: Amount = ZERO
     refund: Amount = ZERO
-    longest_seconds: Whole | None = Field(None, ge=1, le=10**10)
+    longest_seconds: WholeSeconds | None = Field(None, ge=1, le=10**10)
     show_free: StrictBool = False
 
     @model_validator(mode="after")

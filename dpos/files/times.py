@@ -53,6 +53,9 @@ def parse_start(given: object) -> datetime | timedelta | None:
     # Most tenants name no start, and need not wait for the libraries of dates and zones.
     from dpos.files.moments import WITH_ZONE, check_year, parse_moment
 
+    digits = str(given).strip()
+    if re.fullmatch(r"[0-9]{9,10}(\.[0-9]+)?", digits):
+        raise ValueError(f'{digits} is only a number; for seconds since 1970, write "@{digits}"')
     if not isinstance(given, date | str):
         raise ValueError(f"must be a date and a time with its zone, {WITH_ZONE}")
     if isinstance(given, str):
@@ -77,6 +80,14 @@ def parse_start(given: object) -> datetime | timedelta | None:
             f"write {early.isoformat()} or {late.isoformat()}"
         )
     return given.astimezone(UTC)
+
+
+def parse_time(given: object) -> int:
+    """Milliseconds since 1970, for anything that `parse_start` takes. A wait counts from now."""
+    when = parse_start(given) or timedelta(0)
+    if isinstance(when, timedelta):
+        when = datetime.now(UTC) + when
+    return round(1000 * when.timestamp())
 
 
 def _seconds_in(text: str) -> Decimal:

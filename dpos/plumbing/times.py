@@ -1,8 +1,10 @@
-"""Times, kept as milliseconds since 1970 and shown in ISO 8601 form."""
+"""Times, kept as milliseconds since 1970 and shown in ISO 8601 form or for people."""
 
 import sys
 import time
 from datetime import UTC, datetime
+
+_UNITS = {"d": 86_400_000, "h": 3_600_000, "m": 60_000, "s": 1000, "ms": 1}
 
 
 def wall_clock() -> int:
@@ -31,3 +33,38 @@ def timestamp(milliseconds: int | None) -> str | None:
     if not milliseconds:
         return None
     return datetime.fromtimestamp(milliseconds / 1000, UTC).isoformat(timespec="milliseconds")
+
+
+def for_people(when: int | str) -> str:
+    """A time in the user's zone, as "2027-03-14 09:00 UTC+01:00". Our options read that form."""
+    local = local_time(when)
+    return f"{local:%Y-%m-%d} {time_of_day(local)} {zone_of(local)}"
+
+
+def local_time(when: int | str) -> datetime:
+    """Milliseconds or a `timestamp`, in the user's zone."""
+    if isinstance(when, str):
+        return datetime.fromisoformat(when).astimezone()
+    return datetime.fromtimestamp(when / 1000, UTC).astimezone()
+
+
+def time_of_day(local: datetime) -> str:
+    """Hours and minutes, and the seconds unless they are 0."""
+    return f"{local:%H:%M:%S}" if local.second else f"{local:%H:%M}"
+
+
+def zone_of(local: datetime) -> str:
+    """The zone by its offset, since an abbreviation such as CST can mean several."""
+    offset = f"{local:%z}"
+    return f"UTC{offset[:3]}:{offset[3:5]}" if local.utcoffset() else "UTC"
+
+
+def length_for_people(milliseconds: int) -> str:
+    """A duration as "1h 30m". Our options read that form."""
+    parts = []
+    left = milliseconds
+    for unit, size in _UNITS.items():
+        count, left = divmod(left, size)
+        if count:
+            parts.append(f"{count}{unit}")
+    return " ".join(parts) or "0s"

@@ -18,7 +18,16 @@ from pydantic import (
 )
 
 from dpos.errors import excerpt, unknown
-from dpos.files.document import Amount, Document, Name, Section, Whole, one_of, read_document
+from dpos.files.document import (
+    Amount,
+    Document,
+    Name,
+    Seconds,
+    Section,
+    Whole,
+    one_of,
+    read_document,
+)
 from dpos.names import composed, distinct
 from mvno_server.provision.driver import Network
 
@@ -82,9 +91,9 @@ class Command(Section):
         BeforeValidator(_listed),
         Field(min_length=1),
     ]
-    timeout_seconds: Annotated[Amount, Field(gt=0, le=3600)] = Decimal(30)
+    timeout_seconds: Annotated[Seconds, Field(gt=0, le=3600)] = Decimal(30)
     retries: Annotated[Whole, Field(le=10)] = 2
-    check_seconds: Annotated[Amount, Field(gt=0, le=86_400)] = Decimal(10)
+    check_seconds: Annotated[Seconds, Field(gt=0, le=86_400)] = Decimal(10)
 
 
 class ClusterResource(Section):

@@ -9,7 +9,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dpos.files.times import parse_duration, parse_start
+from dpos.errors import InputError
+from dpos.files.market_file import read_market
+from dpos.files.times import parse_duration, parse_start, parse_time
+from dpos.plumbing.times import for_people, length_for_people
+from tests.support.zones import user_in
 
 
 @pytest.mark.parametrize(
@@ -216,3 +220,42 @@ def test_any_text_is_read_or_refused_in_our_own_words(text):
             assert re.search(
                 "write|must be|use s, m|out of range|give one|did you mean", str(error)
             )
+
+
+@pytest.mark.parametrize(
+    ("zone", "shown"),
+    [
+        ("UTC", "2027-03-14 08:00 UTC"),
+        ("Europe/Vienna", "2027-03-14 09:00 UTC+01:00"),
+        ("America/St_Johns", "2027-03-14 05:30 UTC-02:30"),
+    ],
+)
+def test_a_time_for_people_names_the_users_zone_and_can_be_typed_back(zone, shown):
+    with user_in(zone):
+        assert for_people(1805011200_000) == shown
+    assert parse_time(shown) == 1805011200_000
+
+
+@pytest.mark.parametrize("milliseconds", [1, 2000, 5_400_000, 90_061_001])
+def test_a_length_for_people_can_be_typed_back(milliseconds):
+    assert parse_duration(length_for_people(milliseconds)) == timedelta(milliseconds=milliseconds)
+
+
+@pytest.mark.parametrize("given", [1798098682, "1798098682"])
+def test_seconds_since_1970_get_the_hint_to_add_an_at_sign(given):
+    with pytest.raises(ValueError, match="@1798098682"):
+        parse_start(given)
+
+
+def test_a_key_that_ends_in_seconds_takes_a_duration(tmp_path):
+    file = tmp_path / "market.toml"
+    resource = '[[resources]]\nname="a"\ncapacity=1\ncost=0\nfloor=1\nceiling=2\n'
+    settings = 'horizon_seconds="4w"\nlease_seconds=01:30:00\nlongest_seconds="14d"\n'
+    file.write_text(f'{resource}[market]\n{settings}slot_seconds="1h"')
+    market = read_market(file)
+    assert (market.slot_seconds, market.horizon_seconds) == (3600, 28 * 86400)
+    assert (market.lease_seconds, market.longest_seconds) == (5400, 14 * 86400)
+    for slot, cause in (("1500ms", "must be a whole number"), ("soon", "is not a duration")):
+        file.write_text(f'{resource}[market]\nslot_seconds="{slot}"')
+        with pytest.raises(InputError, match=f"slot_seconds: .*{cause}"):
+            read_market(file)
