@@ -3,7 +3,6 @@
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Self
 
 from dpos.errors import DposError
@@ -40,18 +39,20 @@ class Follower(ABC):
     def when_ready(cls, location: str, on_wait: Callable[[str], None]) -> Self:
         """Wait a little for the ledger: a server that has only just started may not have made it.
 
-        `on_wait` is called once, with the reason, if the first attempt fails.
+        `on_wait` is called once, with the reason, if there is a wait.
         """
         deadline = time.monotonic() + _WAIT_SECONDS
-        try:
-            return cls(location)
-        except DposError as error:
-            on_wait(str(error))
-        while time.monotonic() < deadline:
-            time.sleep(_PAUSE_SECONDS)
-            with suppress(DposError):
+        has_said = False
+        while True:
+            try:
                 return cls(location)
-        return cls(location)
+            except DposError as error:
+                if time.monotonic() > deadline:
+                    raise
+                if not has_said:
+                    on_wait(str(error))
+                    has_said = True
+            time.sleep(_PAUSE_SECONDS)
 
     def __enter__(self) -> Self:
         return self
