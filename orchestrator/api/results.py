@@ -27,6 +27,10 @@ class Optimum:
     bound: float
     lp_bound: float
     stopped_early: bool
+    obeys_limits: bool | None = None
+    """None in a market without limits on accounts."""
+    obeys_credit: bool | None = None
+    """None in a market that is not prepaid."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,8 @@ class Score:
     ratio: float | None
     seconds: float
     data_size: int
+    obeys_limits: bool | None = None
+    obeys_credit: bool | None = None
 
 
 class _Printable:
@@ -118,7 +124,7 @@ class Comparison(_Printable):
         super().__init__(data, comparison_table(data["algorithms"]))
         self._cells, self._notes = comparison_cells(data["algorithms"])
         self.scores: dict[str, Score] = {
-            name: Score(**{field.name: row[field.name] for field in fields(Score)})
+            name: Score(**{field.name: row.get(field.name) for field in fields(Score)})
             for name, row in self.to_dict()["algorithms"].items()
         }
 

@@ -13,9 +13,10 @@ from pymoo.operators.crossover.ux import UniformCrossover
 from pymoo.operators.mutation.bitflip import BitflipMutation
 from pymoo.operators.sampling.rnd import BinaryRandomSampling
 
-from dpos.pricing.policy import Array, Mask
+from dpos.pricing.policy import Array, Mask, Terms
 from orchestrator.baselines.optimum import relax
-from orchestrator.scenarios.trials import SLACK, Allocation, Trials, fits, without_prices
+from orchestrator.baselines.packing import offline_trial
+from orchestrator.scenarios.trials import SLACK, Allocation, Trials, fits, surcharge, without_prices
 
 _POPULATION = 60
 _GENERATIONS = 40
@@ -26,18 +27,20 @@ Config.warnings["not_compiled"] = False
 
 def genetic(trials: Trials, seeds: Sequence[int], deadline: float) -> Allocation:
     """Evolve an allocation for each trial."""
-    each = zip(trials.gains, trials.demands, seeds, strict=True)
-    chosen = np.array([_evolve(gains, demands, seed, deadline) for gains, demands, seed in each])
+    chosen = np.array([_evolve(trials, n, seed, deadline) for n, seed in enumerate(seeds)])
     return without_prices(trials, chosen, stopped_early=time.monotonic() >= deadline)
 
 
-def _evolve(gains: Array, demands: Array, seed: int, deadline: float) -> Mask:
+def _evolve(trials: Trials, number: int, seed: int, deadline: float) -> Mask:
+    gains, uses = offline_trial(trials, number)
+    demands = uses.market.shares
+    tiered = uses.tiers.terms if uses.tiers else None
     chosen = np.zeros(len(gains), dtype=bool)
     # Rank the tenants worth having by gain over what they use, at the LP's shadow prices.
     worth = np.flatnonzero((gains > 0) & fits(demands))
     if not worth.size:
         return chosen
-    use = demands[worth] @ relax(gains, demands, deadline - time.monotonic())[1]
+    use = demands[worth] @ relax(gains, uses, deadline - time.monotonic())[1]
     ranked = worth[np.argsort(use / gains[worth], kind="stable")]
     gains = gains[ranked]
     demands = demands[ranked]
@@ -45,10 +48,12 @@ def _evolve(gains: Array, demands: Array, seed: int, deadline: float) -> Mask:
     class Knapsack(Problem):  # type: ignore[misc]
         def _evaluate(self, x: Mask, out: dict[str, Array], *_: Any, **__: Any) -> None:
             out["F"] = -(x * gains).sum(axis=1)
+            if tiered:
+                out["F"] += surcharge(tiered, x @ demands)
 
     class DropThenAdd(Repair):  # type: ignore[misc]
         def _do(self, _: Problem, x: Mask, **__: Any) -> Mask:
-            return _repair(x.astype(bool), demands)
+            return _repair(x.astype(bool), gains, demands, tiered)
 
     algorithm = GA(
         pop_size=_POPULATION,
@@ -67,12 +72,21 @@ def _evolve(gains: Array, demands: Array, seed: int, deadline: float) -> Mask:
     return chosen
 
 
-def _repair(population: Mask, demands: Array) -> Mask:
-    """Drop the worst tenants until the rest fit, then add the best that still do."""
-    population &= fits((population[:, :, None] * demands).cumsum(axis=1))
+def _repair(population: Mask, gains: Array, demands: Array, tiered: Terms | None) -> Mask:
+    """Drop the worst tenants until the rest fit, then add the best that still do.
+
+    With costs in tiers, a tenant must also gain as much as it adds in surcharges.
+    """
+    sold = (population[:, :, None] * demands).cumsum(axis=1)
+    population &= fits(sold)
+    if tiered:
+        population &= gains >= np.diff(surcharge(tiered, sold), axis=1, prepend=0)
     room = 1 + SLACK - population @ demands
     for tenant, demand in enumerate(demands):
         added = ~population[:, tenant] & (room >= demand).all(axis=1)
+        if tiered:
+            before = surcharge(tiered, 1 - room)
+            added &= gains[tenant] >= surcharge(tiered, 1 - room + demand) - before
         if added.any():
             population[added, tenant] = True
             room[added] -= demand

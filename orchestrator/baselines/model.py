@@ -4,51 +4,71 @@ It has two forms, with the same answers. The plain one has a row for each limit,
 every tenant in it. HiGHS searches that form best, but it grows with bookings times their slots.
 So a large market is written by its changes: each limit's load is a column, and a row says that it
 is the load of the slot before, plus the bookings that start, less those that have ended.
+
+With costs in tiers, a limit ends where the first tier begins. Each tier is a column that adds to
+the limit, at its surcharge. Costs rise, so the cheaper tiers are filled first.
 """
 
 import math
+from typing import NamedTuple
 
 import highspy
 import numpy as np
 
 from dpos.pricing.policy import Array, Mask
-from orchestrator.baselines.packing import Places, Uses
+from orchestrator.baselines.packing import Places, Stock, Uses
 
 _MOST_ENTRIES = 1_000_000
 _LARGEST_SHARE = 1e12
 
 
-class Model:
-    """Gain as much as can be, within the room left of each limit. `whole` admits none in part."""
+class _Entries(NamedTuple):
+    """Some of the matrix."""
 
-    def __init__(self, gains: Array, uses: Uses, room: Array, *, whole: bool) -> None:
+    columns: Places
+    rows: Places
+    values: Array
+
+
+class Model:
+    """Gain as much as can be, beside what is `taken` of each limit. `whole` admits none in part."""
+
+    def __init__(self, gains: Array, uses: Uses, taken: Array, *, whole: bool) -> None:
         # HiGHS's tolerances are absolute, so gains are brought near 1,000. A power of two is exact.
         self.scale = 2.0 ** (math.frexp(gains.max())[1] - 11)
         self._uses = uses
-        entries = (uses.stop - uses.first).sum() * uses.resources
-        self._by_changes = uses.slots > 1 and entries > _MOST_ENTRIES
+        self._steps = uses.tiers.steps() if uses.tiers else []
+        # What is taken may pass a limit by rounding.
+        self._room = uses.below_tiers() - np.minimum(taken, 1)
+        entries = sum((s.stop - s.first).sum() * s.resources for s in uses.stocks)
+        self._by_changes = uses.market.slots > 1 and entries > _MOST_ENTRIES
         loads = uses.limits if self._by_changes else 0
+        widths = [width for width, _ in self._steps]
+        losses = [-dearer for _, dearer in self._steps]
+        in_tiers = sum(map(len, widths))
 
         model = highspy.HighsLp()
         model.sense_ = highspy.ObjSense.kMaximize
-        model.num_col_ = len(uses) + loads
+        model.num_col_ = len(uses) + loads + in_tiers
         model.num_row_ = uses.limits
-        model.col_cost_ = np.concatenate([np.maximum(gains, 0) / self.scale, np.zeros(loads)])
-        model.col_lower_ = np.concatenate([np.zeros(len(uses)), np.full(loads, -np.inf)])
-        model.col_upper_ = np.concatenate([gains > 0, room[:loads]])
+        worth = np.concatenate([np.maximum(gains, 0), np.zeros(loads), *losses])
+        model.col_cost_ = worth / self.scale
+        model.col_lower_ = np.repeat([0, -np.inf, 0], [len(uses), loads, in_tiers])
+        model.col_upper_ = np.concatenate([gains > 0, self._room[:loads], *widths])
         if self._by_changes:
             model.row_lower_ = model.row_upper_ = np.zeros(uses.limits)
-            starts, rows, values = _matrix_of_changes(uses)
         else:
             model.row_lower_ = np.full(uses.limits, -np.inf)
-            model.row_upper_ = room
-            starts, rows, values = _plain_matrix(uses)
-        model.a_matrix_.start_ = starts
-        model.a_matrix_.index_ = rows
-        model.a_matrix_.value_ = values.clip(-_LARGEST_SHARE, _LARGEST_SHARE)
+            model.row_upper_ = self._room
+        columns, rows, values = map(np.concatenate, zip(*self._matrix(), strict=True))
+        order = np.argsort(columns, kind="stable")
+        model.a_matrix_.start_ = np.searchsorted(columns[order], np.arange(model.num_col_ + 1))
+        model.a_matrix_.index_ = rows[order]
+        model.a_matrix_.value_ = values[order].clip(-_LARGEST_SHARE, _LARGEST_SHARE)
         if whole:
             kinds = highspy.HighsVarType
-            model.integrality_ = [kinds.kInteger] * len(uses) + [kinds.kContinuous] * loads
+            others = [kinds.kContinuous] * (loads + in_tiers)
+            model.integrality_ = [kinds.kInteger] * len(uses) + others
         self.solver = highspy.Highs()
         self.solver.setOptionValue("output_flag", False)
         self.solver.setOptionValue("threads", 1)
@@ -59,9 +79,16 @@ class Model:
 
     def start_from(self, chosen: Mask) -> None:
         """Give the search an allocation to improve on."""
-        loads = self._uses.load(chosen).tolist() if self._by_changes else []
+        loads = self._uses.load(chosen)
+        columns = [chosen.astype(float)]
+        if self._by_changes:
+            columns.append(np.minimum(loads, self._room))
+        beyond = (loads - self._room)[: self._uses.market.limits]
+        for width, _ in self._steps:
+            columns.append(beyond.clip(0, width))
+            beyond = beyond - width
         hint = highspy.HighsSolution()
-        hint.col_value = chosen.astype(float).tolist() + loads
+        hint.col_value = np.concatenate(columns).tolist()
         self.solver.setSolution(hint)
 
     def chosen(self) -> Mask:
@@ -72,32 +99,57 @@ class Model:
         """What more of each limit would be worth to the LP."""
         solution = self.solver.getSolution()
         duals = solution.col_dual[len(self._uses) :] if self._by_changes else solution.row_dual
-        prices: Array = np.abs(duals) * self.scale
+        prices: Array = np.abs(duals[: self._uses.limits]) * self.scale
         return prices
 
+    def _matrix(self) -> list[_Entries]:
+        """The columns are the tenants, then the loads if there are any, then the tiers."""
+        uses = self._uses
+        parts = []
+        row = 0
+        for stock in uses.stocks:
+            if self._by_changes:
+                parts.append(_moved(_starts_and_stops(stock), 0, row))
+                parts.append(_moved(_loads(stock), len(uses) + row, row))
+            else:
+                parts.append(_moved(_every_slot(stock), 0, row))
+            row += stock.limits
+        column = len(uses) + (uses.limits if self._by_changes else 0)
+        for _ in self._steps:
+            limits = np.arange(uses.market.limits)
+            more_room = _Entries(limits, limits, np.full(len(limits), -1.0))
+            parts.append(_moved(_loads(uses.market) if self._by_changes else more_room, column, 0))
+            column += len(limits)
+        return parts
 
-def _plain_matrix(uses: Uses) -> tuple[Places, Places, Array]:
-    """Where each column starts, and each entry's row and value."""
-    lengths = uses.stop - uses.first
-    sizes = lengths * uses.resources
-    starts = np.concatenate([[0], sizes.cumsum()])
-    rows = np.arange(starts[-1]) + np.repeat(uses.first * uses.resources - starts[:-1], sizes)
-    return starts, rows, uses.shares.repeat(lengths, axis=0).ravel()
+
+def _moved(entries: _Entries, column: int, row: int) -> _Entries:
+    return _Entries(entries.columns + column, entries.rows + row, entries.values)
 
 
-def _matrix_of_changes(uses: Uses) -> tuple[Places, Places, Array]:
-    """The same for the other form. What would end after the last slot needs no entry."""
-    each = np.arange(uses.resources)
-    limits = np.arange(uses.limits)
-    begins = uses.first[:, None] * uses.resources + each
-    ends = uses.stop[:, None] * uses.resources + each
-    tenant_rows = np.hstack([begins, ends])
-    tenant_values = np.hstack([uses.shares, -uses.shares])
-    load_rows = np.column_stack([limits, limits + uses.resources])
-    load_values = np.tile([-1.0, 1.0], uses.limits)
+def _every_slot(stock: Stock) -> _Entries:
+    """The tenants' columns in the plain form."""
+    lengths = stock.stop - stock.first
+    sizes = lengths * stock.resources
+    before = sizes.cumsum() - sizes
+    rows = np.arange(sizes.sum()) + np.repeat(stock.first * stock.resources - before, sizes)
+    values = stock.shares.repeat(lengths, axis=0).ravel()
+    return _Entries(np.arange(len(stock)).repeat(sizes), rows, values)
 
-    rows = np.concatenate([tenant_rows.ravel(), load_rows.ravel()])
-    values = np.concatenate([tenant_values.ravel(), load_values])
-    sizes = [(part < uses.limits).sum(axis=1) for part in (tenant_rows, load_rows)]
-    kept = rows < uses.limits
-    return np.concatenate([[0], *sizes]).cumsum(), rows[kept], values[kept]
+
+def _starts_and_stops(stock: Stock) -> _Entries:
+    """The tenants' columns in the other form. What ends after the last slot needs no entry."""
+    each = np.arange(stock.resources)
+    begins = stock.first[:, None] * stock.resources + each
+    ends = stock.stop[:, None] * stock.resources + each
+    rows = np.hstack([begins, ends])
+    kept = (rows < stock.limits) & (stock.stop > stock.first)[:, None]
+    return _Entries(np.nonzero(kept)[0], rows[kept], np.hstack([stock.shares, -stock.shares])[kept])
+
+
+def _loads(stock: Stock) -> _Entries:
+    """A column for each limit's load, which is carried on to the next slot."""
+    limits = np.arange(stock.limits)
+    rows = np.column_stack([limits, limits + stock.resources])
+    kept = rows < stock.limits
+    return _Entries(np.nonzero(kept)[0], rows[kept], np.tile([-1.0, 1.0], (stock.limits, 1))[kept])

@@ -44,7 +44,7 @@ def relax(gains: Array, demands: Array | Uses, seconds: float = math.inf) -> tup
     if not (gains > 0).any():
         return 0.0, np.zeros(uses.limits)
     with _ONE_SOLVER:
-        model = Model(gains, uses, np.ones(uses.limits), whole=False)
+        model = Model(gains, uses, np.zeros(uses.limits), whole=False)
         solver = model.solver
         solver.setOptionValue("presolve", "off")
         solver.setOptionValue("time_limit", max(seconds, _LEAST_LP_SECONDS))
@@ -82,9 +82,9 @@ def solve(
     gains = np.where(uses.fit_alone(), gains, 0)
     bills = uses.bills(shadow)
     worth = np.flatnonzero(gains > 0)
-    greedy = uses.fill(worth[np.argsort(bills[worth] / gains[worth], kind="stable")])
+    greedy = uses.fill(worth[np.argsort(bills[worth] / gains[worth], kind="stable")], gains)
     starts = [greedy, *(one & (gains > 0) for one in known if uses.fit(one))]
-    chosen = max(starts, key=lambda one: gains[one].sum())
+    chosen = max(starts, key=lambda one: uses.welfare(gains, one))
     bound = _dual(gains, uses, shadow)
 
     # To go against the shadow prices on one tenant costs its surplus at those prices. Where that
@@ -92,7 +92,7 @@ def solve(
     surplus = np.where(gains > 0, gains - bills, -np.inf)
     parts = _parts(uses, surplus)
     while True:
-        value = float(gains[chosen].sum())
+        value = uses.welfare(gains, chosen)
         if bound - value <= gap * bound:
             return Best(chosen, min(bound, lp_bound), lp_bound, stopped_early=False)
         left = deadline - monotonic()
@@ -112,13 +112,13 @@ def solve(
 def _parts(uses: Uses, surplus: Array) -> Iterator[Mask]:
     """Sets of tenants to search among, without end. The first is those most in doubt."""
     by_doubt = np.argsort(np.abs(surplus), kind="stable")[: np.isfinite(surplus).sum()]
-    by_time = by_doubt[np.argsort(uses.first[by_doubt], kind="stable")]
+    by_time = by_doubt[np.argsort(uses.market.first[by_doubt], kind="stable")]
     rng = np.random.default_rng(0)
     everyone = np.arange(len(uses))
     size = max(1, _LARGEST_SEARCH // 2)
     yield np.isin(everyone, by_doubt[:_LARGEST_SEARCH])
     while True:
-        if uses.slots > 1:
+        if uses.market.slots > 1:
             # Bookings compete with their neighbours in time, so these parts overlap by half.
             for begin in range(-rng.integers(size), len(by_time), size):
                 yield np.isin(everyone, by_time[max(begin, 0) : begin + 2 * size])
@@ -141,44 +141,44 @@ def _improve(
     Gives the better allocation, a bound on any that is made so, and whether it is proven best.
     """
     if not uses.fit(settled):
-        return chosen, float(gains[chosen].sum()), True
-    if gains[settled].sum() > gains[chosen].sum():
+        return chosen, uses.welfare(gains, chosen), True
+    if uses.welfare(gains, settled) > uses.welfare(gains, chosen):
         chosen = settled
-    value = float(gains[chosen].sum())
+    value = uses.welfare(gains, chosen)
     if not free.any():
         return chosen, value, True
     if seconds <= 0:
         return chosen, math.inf, False
-    room = np.maximum(1 - uses.load(settled), 0)
+    taken = uses.load(settled)
     found = settled.copy()
     found[free], most, proven = _search(
-        gains[free], uses.take(free), room, chosen[free], seconds, nodes, gap * value
+        gains[free], uses.take(free), taken, chosen[free], seconds, nodes, gap * value
     )
     # HiGHS lets a constraint be exceeded by its tolerance, and the market does not.
     while not uses.fit(found):
         found[np.where(found, gains, np.inf).argmin()] = False
         proven = False
-    better = max((chosen, found), key=lambda one: gains[one].sum())
+    better = max((chosen, found), key=lambda one: uses.welfare(gains, one))
     return better, max(value, float(gains[settled].sum() + most)), proven
 
 
 def _dual(gains: Array, uses: Uses, prices: Array) -> float:
-    """The bound that any prices give: all that is sold at them, and every tenant's surplus."""
-    return float(prices.sum() + np.maximum(gains - uses.bills(prices), 0).sum())
+    """The bound that any prices give: the MVNO's profit at them, and every tenant's surplus."""
+    return uses.most_profit(prices) + float(np.maximum(gains - uses.bills(prices), 0).sum())
 
 
 def _search(
     gains: Array,
     uses: Uses,
-    room: Array,
+    taken: Array,
     start: Mask,
     seconds: float,
     nodes: int | None,
     tolerance: float,
 ) -> tuple[Mask, float, bool]:
-    """The best choice found, a bound on its gain, and whether it is proven."""
+    """The best choice found, a bound on its gain less all surcharges, and whether it is proven."""
     with _ONE_SOLVER:
-        model = Model(gains, uses, room, whole=True)
+        model = Model(gains, uses, taken, whole=True)
         solver = model.solver
         scale = model.scale
         solver.setOptionValue("time_limit", seconds)
@@ -193,7 +193,7 @@ def _search(
         proven = solver.getModelStatus() == _Status.kOptimal
         # A search that was stopped before its first node has proven nothing.
         began = proven or solver.getInfo().mip_node_count > 0
-        return chosen, abs(solver.getInfo().mip_dual_bound) * scale if began else math.inf, proven
+        return chosen, solver.getInfo().mip_dual_bound * scale if began else math.inf, proven
 
 
 def _run_interruptibly(solver: highspy.Highs) -> None:

@@ -11,7 +11,6 @@ from statistics import fmean
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple, cast
 
-from dpos.amounts import total
 from dpos.errors import DposError
 from dpos.meter.session import Meter
 from dpos.meter.tally import DOWN, UP, Tally, WireData, layer_rows
@@ -182,7 +181,7 @@ def _figures(
             side["paper_model"] = None
     return {
         **wire,
-        "welfare": total(map(scenario.gain, chosen)),
+        "welfare": scenario.welfare(chosen),
         "admitted": len(chosen),
         "winners": [tenant.name for tenant in chosen],
         "messages": sum(len(participant.transcript) for participant in participants),

@@ -1,15 +1,20 @@
 """A market and its tenants, as the experimenter knows them."""
 
 import random
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from enum import StrEnum
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
+from dpos.accounts import too_long, too_much
 from dpos.admission import terms_of
-from dpos.amounts import EXACT, Amounts, dot
+from dpos.amounts import EXACT, ZERO, Amounts, dot, total
+from dpos.changes import Claim
+from dpos.costs import cost_of
 from dpos.market import Market
 from dpos.periods import Period, check_end, slots_of
 from orchestrator.scenarios.trials import SLACK, Trials
@@ -27,7 +32,7 @@ class Order(StrEnum):
 
 @dataclass(frozen=True)
 class Arrival:
-    """A tenant, with its demand in the market's order of resources."""
+    """A tenant, with its demand in the market's order of resources. One name is one account."""
 
     name: str
     value: Decimal
@@ -37,6 +42,8 @@ class Arrival:
     arrives: int = 0
     period: Period | None = None
     """Set in a timed market alone. Times are milliseconds since the market opened."""
+    releases: int | None = None
+    """When it gives its booking back early, if it does."""
 
 
 @dataclass(frozen=True)
@@ -59,16 +66,46 @@ class Scenario:
     def slots(self, tenant: Arrival) -> range:
         return slots_of(self.market, tenant.period)
 
+    def claim(self, tenant: Arrival) -> Claim:
+        return Claim(tenant.demand, self.slots(tenant))
+
     def cost(self, tenant: Arrival) -> Decimal:
-        """What the tenant's slice costs the MVNO."""
+        """What the tenant's slice costs the MVNO, below any tier."""
         return EXACT.multiply(dot(self.market.cost, tenant.demand), len(self.slots(tenant)))
 
     def gain(self, tenant: Arrival) -> Decimal:
-        """What admitting the tenant adds to welfare."""
+        """What admitting the tenant adds to welfare, below any tier."""
         return EXACT.subtract(tenant.value, self.cost(tenant))
 
+    def total_cost(self, claims: Iterable[Claim]) -> Decimal:
+        """What these slices cost the MVNO together, over all their slots."""
+        nothing = (ZERO,) * len(self.market.resources)
+        changes: dict[int, Amounts] = {}
+        for demand, slots in claims:
+            changes[slots.start] = tuple(map(EXACT.add, changes.get(slots.start, nothing), demand))
+            changes[slots.stop] = tuple(
+                map(EXACT.subtract, changes.get(slots.stop, nothing), demand)
+            )
+        cost = ZERO
+        sold = nothing
+        for start, stop in pairwise(sorted(changes)):
+            sold = tuple(map(EXACT.add, sold, changes[start]))
+            cost = EXACT.fma(cost_of(self.market, sold), stop - start, cost)
+        return cost
+
+    def welfare(self, admitted: Sequence[Arrival]) -> Decimal:
+        """These tenants' values, less the true cost of serving them."""
+        values = total(tenant.value for tenant in admitted)
+        return EXACT.subtract(values, self.total_cost(map(self.claim, admitted)))
+
+    def within_limits(self, tenant: Arrival) -> bool:
+        """Whether an account that holds nothing else may buy this."""
+        if too_long(self.market, tenant.period):
+            return False
+        return not too_much(self.market, self.claim(tenant), others=())
+
     def as_trial(self) -> Trials:
-        """The scenario in floating point, at capacity 1. It leaves out time."""
+        """The scenario in floating point, at capacity 1. It leaves out time and credit."""
         values = np.array([[tenant.value for tenant in self.tenants]], dtype=float)
         units = np.array([[tenant.demand for tenant in self.tenants]], dtype=float)
         shares = units / np.array(self.market.capacity, dtype=float)
@@ -76,6 +113,10 @@ class Scenario:
         capacity = np.array(self.market.capacity, dtype=object)
         too_large = np.array([[tenant.demand for tenant in self.tenants]], dtype=object) > capacity
         shares[too_large] = np.maximum(shares[too_large], 1 + 2 * SLACK)
+        if self.market.has_account_rules:
+            # No method admits a tenant that does not fit, so all then obey the limits on one order.
+            over_limit = [not self.within_limits(tenant) for tenant in self.tenants]
+            shares[0, over_limit] = np.maximum(shares[0, over_limit], 1 + 2 * SLACK)
         return Trials(terms_of(self.market), values, shares)
 
 

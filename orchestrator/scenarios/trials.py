@@ -29,23 +29,30 @@ class Trials:
 
     def take(self, rows: slice | Sequence[int]) -> "Trials":
         """Some of the trials."""
-        terms = self.terms
-        return Trials(
-            Terms(terms.cost[rows], terms.floor[rows], terms.ceiling[rows], terms.expected_tenants),
-            self.values[rows],
-            self.demands[rows],
-        )
+        terms = self.terms.map(lambda part: part[rows])
+        return Trials(terms, self.values[rows], self.demands[rows])
 
     @property
     def costs(self) -> Array:
-        """What each tenant's bundle costs the MVNO."""
+        """What each tenant's bundle costs the MVNO, below any tier."""
         costs: Array = (self.demands * self.terms.cost[:, None, :]).sum(axis=2)
         return costs
 
     @property
     def gains(self) -> Array:
-        """What admitting each tenant adds to welfare."""
+        """What admitting each tenant adds to welfare, below any tier."""
         return self.values - self.costs
+
+    def surcharges(self, admitted: Mask) -> Array:
+        """For each trial, what tiers add to the `costs` of these tenants."""
+        if not self.terms.tiers:
+            return np.zeros(len(self))
+        return surcharge(self.terms, (self.demands * admitted[:, :, None]).sum(axis=1))
+
+    def welfare(self, admitted: Mask) -> Array:
+        """For each trial, these tenants' values less the true cost of serving them."""
+        welfare: Array = (self.gains * admitted).sum(axis=1) - self.surcharges(admitted)
+        return welfare
 
 
 @dataclass(frozen=True)
@@ -77,6 +84,12 @@ def without_prices(trials: Trials, admitted: Mask, *, stopped_early: bool = Fals
     return Allocation(admitted, None, size, stopped_early)
 
 
+def surcharge(terms: Terms, sold: Array) -> Array:
+    """What tiers add to the cost of these shares, summed over the resources on the last axis."""
+    added: Array = (terms.total_cost(sold) - terms.cost * sold).sum(axis=-1)
+    return added
+
+
 def fits(sold: Array) -> Mask:
     """Whether these shares, with resources on the last axis, are within capacity."""
     within: Mask = np.asarray(sold.max(axis=-1) <= 1 + SLACK)
@@ -86,14 +99,13 @@ def fits(sold: Array) -> Mask:
 def play(trials: Trials, kind: type[Policy]) -> Allocation:
     """Run a pricing policy on every trial: the tenant's rule, then the admission rule."""
     # Column-major (T, C) arrays make the sums over a handful of resources long vector operations.
-    given = trials.terms
-    cost, floor, ceiling = map(np.asfortranarray, (given.cost, given.floor, given.ceiling))
-    policy = kind(Terms(cost, floor, ceiling, given.expected_tenants))
+    terms = trials.terms.map(np.asfortranarray)
+    policy = kind(terms)
     demands = np.ascontiguousarray(trials.demands.transpose(1, 2, 0)).transpose(0, 2, 1)
     values = np.multiply(trials.values.T, 1 + SLACK, order="C")
     admitted = np.empty(values.shape, dtype=bool)
     bills = np.empty(values.shape)
-    sold = np.zeros_like(cost)
+    sold = np.zeros_like(terms.cost)
     for n, demand in enumerate(demands):
         (policy.prices(sold) * demand).sum(axis=1, out=bills[n])
         declined = values[n] < bills[n]

@@ -98,6 +98,8 @@ class Algorithm:
         policy = self.policy()
         if policy:
             return why_unfit(policy, market)
+        if self.name == "scpa" and market.has_tiers:
+            return "scpa takes bids of value less one cost a unit, so it cannot take cost_tiers"
         if market.slot_ms:
             return _NOT_IN_TIME.get(self.name)
         return "fixed is a baseline for markets with slot_seconds" if self.name == FIXED else None

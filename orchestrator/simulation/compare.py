@@ -25,7 +25,13 @@ from orchestrator.simulation.algorithms import (
     prepare,
     trial_seeds,
 )
-from orchestrator.simulation.result_data import optimum_of, totals, totals_of
+from orchestrator.simulation.result_data import (
+    optimum_of,
+    rules_note,
+    rules_obeyed,
+    totals,
+    totals_of,
+)
 from orchestrator.simulation.simulate import simulate
 
 Rows = dict[str, dict[str, Any]]
@@ -120,7 +126,15 @@ def comparison_cells(rows: Rows) -> tuple[list[list[str]], list[str]]:
         for name, row in rows.items()
         if name != OPTIMUM and row.get("stopped_early")
     ]
-    return [header, *cells], notes
+    return [header, *cells], notes + _notes_on_rules(rows)
+
+
+def _notes_on_rules(rows: Rows) -> list[str]:
+    """One note for each set of algorithms that obey the same rules."""
+    alike: dict[str | None, list[str]] = {}
+    for name, row in rows.items():
+        alike.setdefault(rules_note("each", row), []).append(name)
+    return [f"{', '.join(names)}: {note}" for note, names in alike.items() if note]
 
 
 def figures_of(
@@ -133,7 +147,7 @@ def figures_of(
         size = turns_size(trial)
         with algorithm.explaining_errors():
             served = simulate(scenario, policy)
-        row = totals_of(scenario, served)
+        row = totals_of(scenario, served) | rules_obeyed(scenario.market, credit=True)
         known.append([turn.admitted for turn in served])
     elif algorithm.name == OPTIMUM:
         chosen, proof = optimum_of(scenario, seconds, known)
@@ -151,6 +165,7 @@ def figures_of(
         paid = allocation.payments
         row = totals(scenario, chosen, None if paid is None else Decimal(f"{paid.sum():.12g}"))
         row["stopped_early"] = allocation.stopped_early
+        row |= rules_obeyed(scenario.market, credit=False)
         known.append(allocation.admitted[0].tolist())
     return row | {"data_size": int(size[0])}
 

@@ -9,7 +9,9 @@ import numpy as np
 
 from dpos import __version__
 from dpos.admission import terms_of
-from dpos.amounts import EXACT, dot, total
+from dpos.amounts import EXACT, total
+from dpos.changes import Claim
+from dpos.market import Market
 from dpos.plumbing.command import figure
 from dpos.pricing.dpos import Dpos
 from orchestrator.baselines.optimum import solve
@@ -20,6 +22,7 @@ from orchestrator.simulation.simulate import Served
 
 FORMAT = 1
 OUTCOMES = ("admitted", "declined", "no_capacity", "error")
+ACCOUNT_OUTCOMES = ("no_credit", "over_limit")
 
 
 def provenance(order: Order, seed: int) -> dict[str, Any]:
@@ -31,39 +34,60 @@ def totals(
     scenario: Scenario, admitted: Sequence[Arrival], revenue: Decimal | None
 ) -> dict[str, Any]:
     """What an allocation comes to, exactly. With no revenue given, it is billed at cost."""
-    market = scenario.market
-    span = max(scenario.slots(one).stop for one in scenario.tenants)
-    held = [(tenant.demand, len(scenario.slots(tenant))) for tenant in admitted]
-    sold = [total(EXACT.multiply(d[c], n) for d, n in held) for c in range(len(market.resources))]
-    each = zip(sold, market.capacity, strict=True)
-    shares = (float(units / (whole * span)) for units, whole in each)
-    cost = dot(market.cost, sold)
-    revenue = cost if revenue is None else revenue
-    return {
-        "welfare": total(map(scenario.gain, admitted)),
-        "revenue": revenue,
-        "profit": EXACT.subtract(revenue, cost),
-        "utilization": dict(zip(market.names, shares, strict=True)),
-    }
+    value = total(tenant.value for tenant in admitted)
+    return _totals(scenario, value, list(map(scenario.claim, admitted)), revenue)
 
 
 def totals_of(scenario: Scenario, served: Sequence[Served]) -> dict[str, Any]:
-    """What the turns of a market come to."""
-    admitted = [turn.tenant for turn in served if turn.admitted]
-    return totals(scenario, admitted, total(turn.payment for turn in served))
+    """What the turns of a market come to. A released booking counts for the slots that it used."""
+    values = []
+    claims = []
+    for turn in served:
+        if not turn.admitted:
+            continue
+        value = turn.tenant.value
+        claim = scenario.claim(turn.tenant)
+        if turn.held is not None:
+            value = value * len(turn.held) / len(claim.slots)
+            claim = Claim(claim.demand, turn.held)
+        values.append(value)
+        claims.append(claim)
+    return _totals(scenario, total(values), claims, total(turn.payment for turn in served))
+
+
+def _totals(
+    scenario: Scenario, value: Decimal, claims: Sequence[Claim], revenue: Decimal | None
+) -> dict[str, Any]:
+    market = scenario.market
+    span = max(scenario.slots(one).stop for one in scenario.tenants)
+    utilization = {}
+    for place, resource in enumerate(market.resources):
+        sold = total(EXACT.multiply(demand[place], len(slots)) for demand, slots in claims)
+        utilization[resource.name] = float(sold / (resource.capacity * span))
+    cost = scenario.total_cost(claims)
+    revenue = cost if revenue is None else revenue
+    return {
+        "welfare": EXACT.subtract(value, cost),
+        "revenue": revenue,
+        "profit": EXACT.subtract(revenue, cost),
+        "utilization": utilization,
+    }
 
 
 def result_of(scenario: Scenario, served: Sequence[Served]) -> dict[str, Any]:
     """The part of a result that a live run and a simulation share, without the optimum."""
     tenants = [_tenant_data(turn, scenario.market.names) for turn in served]
     counts = Counter(tenant["outcome"] for tenant in tenants)
+    # A running MVNO may have rules that the scenario's market lacks.
+    has_rules = scenario.market.has_account_rules or any(map(counts.get, ACCOUNT_OUTCOMES))
+    outcomes = OUTCOMES + ACCOUNT_OUTCOMES if has_rules else OUTCOMES
     return {
         "pricing": scenario.market.pricing,
         **totals_of(scenario, served),
         "complete": True,
         "optimum": None,
         "alpha": float(Dpos(terms_of(scenario.market)).alpha[0]),
-        "outcomes": {outcome: counts[outcome] for outcome in OUTCOMES},
+        "outcomes": {outcome: counts[outcome] for outcome in outcomes},
         "tenants": tenants,
     }
 
@@ -76,13 +100,34 @@ def optimum_of(
     gains, uses = offline(scenario)
     best = solve(gains, uses, known=map(np.array, known), seconds=seconds)
     chosen = [tenant for tenant, on in zip(scenario.tenants, best.chosen, strict=True) if on]
-    value = total(map(scenario.gain, chosen))
+    value = scenario.welfare(chosen)
     return chosen, {
         "value": value,
         "bound": max(best.bound, float(value)),
         "lp_bound": max(best.lp_bound, float(value)),
         "stopped_early": best.stopped_early,
+        **rules_obeyed(scenario.market, credit=False),
     }
+
+
+def rules_obeyed(market: Market, *, credit: bool) -> dict[str, bool]:
+    """Which of a market's rules a method obeys. All obey limits, but only posted prices, credit."""
+    obeyed = {}
+    if market.limits_holdings or market.longest_seconds is not None:
+        obeyed["obeys_limits"] = True
+    if market.prepaid:
+        obeyed["obeys_credit"] = credit
+    return obeyed
+
+
+def rules_note(name: str, figures: dict[str, Any]) -> str | None:
+    """`rules_obeyed` as a sentence, if the market has such rules."""
+    parts = []
+    if figures.get("obeys_limits"):
+        parts.append("obeys the limits on accounts")
+    if "obeys_credit" in figures:
+        parts.append("obeys credit" if figures["obeys_credit"] else "ignores credit")
+    return f"{name} {', and '.join(parts)}." if parts else None
 
 
 def summary(result: dict[str, Any]) -> str:
@@ -117,7 +162,8 @@ def summary(result: dict[str, Any]) -> str:
     text = [f"{label:<12}{line}" for label, line in lines.items()]
     failed = [tenant for tenant in result["tenants"] if "error" in tenant]
     text += [f"{'error':<12}{tenant['name']}: {tenant['error']}" for tenant in failed[:5]]
-    text += [f"{'note':<12}{note}" for note in result.get("notes", ())]
+    notes = [*result.get("notes", ()), rules_note("The optimum", optimum or {})]
+    text += [f"{'note':<12}{note}" for note in notes if note]
     return "\n".join(text)
 
 
@@ -133,6 +179,10 @@ def _tenant_data(turn: Served, resources: Sequence[str]) -> dict[str, Any]:
     }
     if not turn.outcome:
         data["error"] = turn.error
+    if turn.reason:
+        data["reason"] = turn.reason
+    if turn.held is not None:
+        data["refund"] = turn.refund
     return data
 
 

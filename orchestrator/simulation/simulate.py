@@ -1,17 +1,21 @@
 """A whole market in one process, by the exact rules that the live one runs."""
 
+import heapq
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from itertools import groupby
 from typing import NamedTuple
 
 from dpos.admission import Inventory
-from dpos.amounts import ZERO, Amounts, bill
+from dpos.amounts import EXACT, ZERO, Amounts, bill
+from dpos.changes import Claim
 from dpos.outcome import Outcome, accepts
 from dpos.periods import slot_at
 from dpos.pricing import Policy
+from dpos.refunds import Payments, freed_by, refund_before_start, refund_for
 from orchestrator.scenarios.scenario import Arrival, Scenario
+from orchestrator.simulation.accounts import Accounts
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,11 @@ class Served:
     prices: Amounts = ()
     bill: Decimal | None = None
     error: str | None = None
+    reason: str | None = field(default=None, compare=False)
+    """Which limit refused it, or how much credit it lacked."""
+    held: range | None = None
+    """If it released its booking early, the slots that it had used by then."""
+    refund: Decimal = ZERO
 
     @property
     def admitted(self) -> bool:
@@ -30,13 +39,21 @@ class Served:
 
     @property
     def payment(self) -> Decimal:
-        return self.bill if self.admitted and self.bill else ZERO
+        """What it paid, less any refund."""
+        return EXACT.subtract(self.bill, self.refund) if self.admitted and self.bill else ZERO
 
 
 class _Quote(NamedTuple):
     tenant: Arrival
     slots: range
     prices: Amounts
+    lowest_prices: Amounts
+
+
+class _Release(NamedTuple):
+    time: int
+    turn: int
+    payments: Payments
 
 
 def simulate(
@@ -47,28 +64,89 @@ def simulate(
     The window is as full as it can be: each quote misses the `window` - 1 turns before it. In a
     timed market, only tenants that arrive together can overlap.
     """
-    inventory = Inventory(scenario.market, policy)
-    served = []
+    market = _SimulatedMarket(scenario, policy)
     for time, together in groupby(scenario.tenants, lambda tenant: tenant.arrives):
-        inventory.advance(slot_at(scenario.market, time))
+        market.advance(time)
         quoted: deque[_Quote] = deque()
         for tenant in together:
             if len(quoted) == window:
-                served.append(_decide(inventory, quoted.popleft()))
-            slots = scenario.slots(tenant)
-            quoted.append(_Quote(tenant, slots, inventory.quote(slots)))
-        served += [_decide(inventory, quote) for quote in quoted]
-    return served
+                market.decide(quoted.popleft())
+            quoted.append(market.quote(tenant))
+        for quote in quoted:
+            market.decide(quote)
+    market.release_the_rest()
+    return market.served
 
 
-def _decide(inventory: Inventory, quote: _Quote) -> Served:
-    tenant, slots, prices = quote
-    due = bill(prices, tenant.demand)
-    if not accepts(tenant.value, due):
-        outcome = Outcome.DECLINED
-    elif inventory.fits(tenant.demand, slots):
-        outcome = Outcome.ADMITTED
-    else:
-        outcome = Outcome.NO_CAPACITY
-    inventory.settle(outcome, tenant.demand, due, slots)
-    return Served(tenant, outcome, prices, due)
+class _SimulatedMarket:
+    """What the MVNO keeps, and the releases that tenants have yet to make."""
+
+    def __init__(self, scenario: Scenario, policy: type[Policy] | None) -> None:
+        self.served: list[Served] = []
+        self._scenario = scenario
+        self._market = scenario.market
+        self._inventory = Inventory(scenario.market, policy)
+        self._accounts = Accounts(scenario.market)
+        self._releases: list[_Release] = []
+
+    def advance(self, time: int) -> None:
+        """Let time pass. A release comes before the arrivals of the same moment."""
+        while self._releases and self._releases[0].time <= time:
+            self._release(heapq.heappop(self._releases))
+        self._inventory.advance(slot_at(self._market, time))
+
+    def release_the_rest(self) -> None:
+        if self._releases:
+            self.advance(max(self._releases).time)
+
+    def quote(self, tenant: Arrival) -> _Quote:
+        slots = self._scenario.slots(tenant)
+        lowest = () if tenant.releases is None else self._inventory.lowest_prices(slots)
+        return _Quote(tenant, slots, self._inventory.quote(slots), lowest)
+
+    def decide(self, quote: _Quote) -> None:
+        """The tenant's rule, and then the MVNO's: limits, credit and capacity."""
+        tenant, slots, prices, _ = quote
+        claim = Claim(tenant.demand, slots)
+        due = bill(prices, tenant.demand)
+        if accepts(tenant.value, due):
+            denial = self._accounts.denial(tenant, claim, due)
+            if denial:
+                self.served.append(
+                    Served(tenant, denial.outcome, prices, due, reason=denial.reason)
+                )
+                return
+            fits = self._inventory.fits(tenant.demand, slots)
+            outcome = Outcome.ADMITTED if fits else Outcome.NO_CAPACITY
+        else:
+            outcome = Outcome.DECLINED
+        self._inventory.settle(outcome, tenant.demand, due, slots)
+        self.served.append(Served(tenant, outcome, prices, due))
+        if outcome is Outcome.ADMITTED:
+            self._accounts.buy(tenant, claim, due)
+            self._plan_release(tenant, Payments(due, ZERO, quote.lowest_prices))
+
+    def _plan_release(self, tenant: Arrival, payments: Payments) -> None:
+        if tenant.releases is None or tenant.period is None or tenant.releases >= tenant.period.end:
+            return
+        time = max(tenant.releases, tenant.arrives)
+        heapq.heappush(self._releases, _Release(time, len(self.served) - 1, payments))
+        self.advance(tenant.arrives)
+
+    def _release(self, release: _Release) -> None:
+        turn = self.served[release.turn]
+        claim = self._scenario.claim(turn.tenant)
+        now = slot_at(self._market, release.time)
+        share = self._market.refund
+        assert turn.tenant.period
+        if release.time < turn.tenant.period.start:
+            refund = refund_before_start(share, release.payments)
+        else:
+            refund = refund_for(share, release.payments, freed_by(claim, None, now))
+        self._inventory.advance(now)
+        self._inventory.free(claim.demand, claim.slots)
+        self._inventory.pay_back(refund)
+        self._accounts.release(turn.tenant, claim, refund)
+        # The current slot is for sale again, so it does not count as used.
+        held = range(claim.slots.start, max(claim.slots.start, now))
+        self.served[release.turn] = replace(turn, held=held, refund=refund)

@@ -13,7 +13,7 @@ from dpos.errors import InputError
 from dpos.market import Market
 from dpos.pricing.dpos import Dpos
 from orchestrator.baselines.optimum import relax, solve
-from orchestrator.baselines.packing import offline
+from orchestrator.baselines.packing import offline, offline_trial
 from orchestrator.scenarios.generate import timed_scenario
 from orchestrator.scenarios.scenario import Order, Scenario
 from orchestrator.scenarios.timed_workload import TimedWorkload
@@ -45,10 +45,7 @@ def measure_batch(
     """The trials' bounds, and the quick algorithms on all of them at once."""
     trials = _trials(source, seed, numbers)
     seeds = trial_seeds(seed, numbers)
-    bounds = [
-        relax(gains, demands)[0]
-        for gains, demands in zip(trials.gains, trials.demands, strict=True)
-    ]
+    bounds = [relax(*offline_trial(trials, n))[0] for n in range(len(trials))]
     return {
         "market": {"lp_bound": bounds, "alpha": Dpos(trials.terms).alpha.tolist()},
         "algorithms": {one.name: _run_algorithm(one, trials, seeds)[0] for one in algorithms},
@@ -108,7 +105,7 @@ def _run_algorithm(algorithm: Algorithm, trials: Trials, seeds: list[int]) -> tu
         with algorithm.explaining_errors():
             allocation = play(trials, policy)
     elif algorithm.name == OPTIMUM:
-        best = solve(trials.gains[0], trials.demands[0], nodes=_OPTIMUM_NODES, gap=_OPTIMUM_GAP)
+        best = solve(*offline_trial(trials, 0), nodes=_OPTIMUM_NODES, gap=_OPTIMUM_GAP)
         allocation = without_prices(trials, best.chosen[None])
         proof = {"stopped_early": [float(best.stopped_early)]}
     else:
@@ -121,12 +118,15 @@ def _figures(trials: Trials, allocation: Allocation) -> Columns:
     admitted = np.ascontiguousarray(allocation.admitted)
     costs = trials.costs * admitted
     paid = costs if allocation.payments is None else np.ascontiguousarray(allocation.payments)
+    # What is left of a bill at cost is rounding, not profit.
+    margins = np.where(np.isclose(paid, costs, 1e-12, 0), 0, paid - costs).sum(axis=1)
+    surcharges = trials.surcharges(admitted)
+    at_cost = allocation.payments is None
     figures = {
-        "welfare": (trials.gains * admitted).sum(axis=1),
+        "welfare": trials.welfare(admitted),
         "share_sold": (trials.demands.mean(axis=2) * admitted).sum(axis=1),
-        "revenue": paid.sum(axis=1),
-        # What is left of a bill at cost is rounding, not profit.
-        "profit": np.where(np.isclose(paid, costs, 1e-12, 0), 0, paid - costs).sum(axis=1),
+        "revenue": paid.sum(axis=1) + (surcharges if at_cost else 0),
+        "profit": margins - (0 if at_cost else surcharges),
         "data_size": allocation.data_size,
     }
     return {name: values.tolist() for name, values in figures.items()}
