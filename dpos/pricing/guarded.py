@@ -25,14 +25,20 @@ class Guarded(Policy):
 
     def describe(self, window: int = 1, *, timed: bool = False) -> str:
         rest = "no slice ends"
-        if timed:
+        if timed and self.terms.tiers:
+            rest = "no slice ends early; that is for bookings of one slot (see docs/guarded.md)"
+        elif timed:
             rest = "no slice ends early; multiply by the most slots that a booking holds"
+        small, medium, large = (self.bound(share, window)[0] for share in (0, 0.01, 0.1))
         return (
-            f"optimum / welfare is at most {self.bound()[0]:.4f} for small demands, "
-            f"{self.bound(0.01, window)[0]:.4f} for demands up to 1% of capacity and "
-            f"{self.bound(0.1, window)[0]:.4f} up to 10%, if values respect the floors and "
-            f"ceilings and {rest}"
+            f"optimum / welfare is at most {small:.4f} for small demands, "
+            f"{_in_words(medium)} for demands up to 1% of capacity and "
+            f"{_in_words(large)} up to 10%, if values respect the floors and ceilings and {rest}"
         )
+
+
+def _in_words(bound: float) -> str:
+    return f"{bound:.4f}" if np.isfinite(bound) else "without a bound"
 
 
 class _LinearCurve:

@@ -101,3 +101,9 @@ def test_guarded_keeps_its_bound_wherever_rising_values_stop(seed, window):
     bound = policy.bound(size, window)[0]
     assert np.isfinite(policy.bound()[0])
     assert np.isinf(bound) or (optimum <= bound * welfare)[crowd_declines].all()
+
+
+def test_guarded_says_where_it_has_no_bound():
+    promise = Guarded(terms_of(tiered((20, 500)))).describe()
+    assert "without a bound up to 10%" in promise
+    assert "inf" not in promise
