@@ -22,6 +22,7 @@ _USUAL_SIZE = 0.025
 _SLACK, _SLACK_POWER = 0.12, 0.6
 _SLOPE, _SLOPE_POWER = 2.5, 0.56
 _STEEPER_ABOVE = 7
+_SLACK_AT_A_TIER, _SLOPE_AT_A_TIER = 0.3, 0.7
 _STEP, _EARLY_STEP = 0.22, 5
 _LEAN, _FLOW = 9, 0.6
 _DOUBT, _DOUBT_UNTIL_AGE = 0.9, 4
@@ -146,7 +147,13 @@ class Paced(ClockedPolicy):
         """Large slices need more room left for them, and one of them says less about demand."""
         size = self.memory["squares"] / (self.memory["shares"] + 1e-300) / supply
         size = np.maximum(size, 1e-3) / _USUAL_SIZE
-        return 1 / (1 + _SLACK * size**_SLACK_POWER), _SLOPE * size**-_SLOPE_POWER
+        slack = _SLACK * size**_SLACK_POWER
+        slope = _SLOPE * size**-_SLOPE_POWER
+        if self.terms.tiers:
+            # A tier's border turns nobody away, so it needs less room than the capacity does.
+            slack = np.where(supply < 1, _SLACK_AT_A_TIER * slack, slack)
+            slope = np.where(supply < 1, _SLOPE_AT_A_TIER * slope, slope)
+        return 1 / (1 + slack), slope
 
 
 def imagined_sums(
