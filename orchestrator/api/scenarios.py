@@ -1,7 +1,8 @@
 """Getting a scenario: from files, from arrays, or drawn at random."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
@@ -14,14 +15,15 @@ from numpy.typing import ArrayLike
 from dpos.amounts import amount
 from dpos.errors import InputError
 from dpos.files.market_file import market_from_data
-from dpos.market import MAX_RESOURCES
+from dpos.market import MAX_RESOURCES, Market
 from dpos.names import checked_name, composed
 from orchestrator.api.checks import PathLike, whole
 from orchestrator.scenarios import generate as drawing
-from orchestrator.scenarios.sanity_checks import never_fitting, short_durations
-from orchestrator.scenarios.scenario import MAX_TENANTS, Arrival, Scenario, in_time
+from orchestrator.scenarios.sanity_checks import doubtful_times, never_fitting
+from orchestrator.scenarios.scenario import MAX_TENANTS, Arrival, Scenario
 from orchestrator.scenarios.scenario_files import read_scenario
 from orchestrator.scenarios.timed_workload import workload_named
+from orchestrator.scenarios.timetable import Timetable
 from orchestrator.scenarios.workload import Workload
 
 
@@ -45,11 +47,13 @@ def build_scenario(
     arrivals: ArrayLike | None = None,
     durations: ArrayLike | None = None,
     starts: ArrayLike | None = None,
+    ends: ArrayLike | None = None,
 ) -> Scenario:
     """From a value for each tenant, and its demands: a row for each, and a column a resource.
 
     The terms are one number, or one for each resource. The columns of a data frame name the
-    resources. With `slot_seconds` the market is timed, and needs `arrivals` and `durations`.
+    resources. With `slot_seconds` the market is timed, and needs `arrivals`, and `durations` or
+    `ends`. Times take the forms that a table's do, and Python's own, and a name may then repeat.
     """
     table = np.asarray(demands, dtype=object)
     table = table[:, None] if table.ndim == 1 else table
@@ -63,13 +67,13 @@ def build_scenario(
         key: _amounts(key, given, width) for key, given in terms.items()
     }
     columns["name"] = _listed("resources", resources, width)
-    times = {"arrival": arrivals, "duration": durations, "start": starts}
+    times = {"arrival": arrivals, "duration": durations, "start": starts, "end": ends}
     given_times = {
-        key: _amounts(f"{key}s", some, count) for key, some in times.items() if some is not None
+        key: _times(f"{key}s", some, count) for key, some in times.items() if some is not None
     }
-    has_times = "arrival" in given_times and "duration" in given_times
+    has_times = arrivals is not None and (durations is not None or ends is not None)
     if (slot_seconds and not has_times) or (given_times and not slot_seconds):
-        raise InputError("slot_seconds, arrivals and durations go together")
+        raise InputError("slot_seconds, arrivals and durations (or ends) go together")
     settings = {
         "expected_tenants": count,
         "slot_seconds": slot_seconds,
@@ -82,32 +86,27 @@ def build_scenario(
         ],
     }
     market = market_from_data(data, "the market")
-    tenants: dict[str, Arrival] = {}
+    tenants: list[Arrival] = []
+    spellings: dict[str, str] = {}
     labels = _listed(
         "names", [f"tenant-{n + 1}" for n in range(count)] if names is None else names, count
     )
     for n, (label, value) in enumerate(zip(labels, _amounts("values", values, count), strict=True)):
-        try:
-            tenant = Arrival(
-                checked_name(str(label)), value, tuple(_amounts(f"demands[{n}]", table[n], width))
-            )
-            if composed(tenant.name) in tenants:
+        with _naming_the_tenant(n, label):
+            name = checked_name(str(label))
+            if composed(name) in spellings and not slot_seconds:
                 raise ValueError("the name is taken")
-            if slot_seconds:
-                tenant = in_time(
-                    tenant, market, **{key: some[n] for key, some in given_times.items()}
-                )
-        except ValueError as error:
-            raise InputError(f"tenant {n} ({label!r}): {error}") from None
-        tenants[composed(tenant.name)] = tenant
-    scenario = Scenario(market, tuple(tenants.values()))
+        name = spellings.setdefault(composed(name), name)
+        tenants.append(Arrival(name, value, tuple(_amounts(f"demands[{n}]", table[n], width))))
+    if slot_seconds:
+        tenants = _with_times(market, tenants, given_times)
+    scenario = Scenario(market, tuple(tenants))
     too_large = never_fitting(market, scenario.tenants)
     if too_large:
         _, warning = too_large
         warnings.warn(warning, stacklevel=2)
-    too_short = short_durations(market, scenario.tenants)
-    if too_short:
-        warnings.warn(too_short, stacklevel=2)
+    for doubt in doubtful_times(market, scenario.tenants):
+        warnings.warn(doubt, stacklevel=2)
     return scenario
 
 
@@ -139,6 +138,44 @@ def generate(
     with TemporaryDirectory(prefix="dpos-") as folder:
         drawn = drawing.generate(Path(folder), workload, seed)
     return replace(drawn, tenants=tuple(replace(one, file=None) for one in drawn.tenants))
+
+
+def _with_times(
+    market: Market, tenants: list[Arrival], times: dict[str, list[Any]]
+) -> list[Arrival]:
+    timetable = Timetable(market)
+    bookings = []
+    for n, tenant in enumerate(tenants):
+        given = {key: column[n] for key, column in times.items() if not _is_missing(column[n])}
+        with _naming_the_tenant(n, tenant.name):
+            bookings.append(timetable.read(given))
+    placed = []
+    for n, (tenant, booking) in enumerate(zip(tenants, bookings, strict=True)):
+        with _naming_the_tenant(n, tenant.name):
+            placed.append(timetable.place(tenant, booking))
+    if timetable.warning:
+        warnings.warn(timetable.warning, stacklevel=3)
+    return placed
+
+
+def _is_missing(cell: object) -> bool:
+    """An empty cell, as Python, NumPy and data frames give it."""
+    return str(cell) in ("", "None", "nan", "NaT", "<NA>")
+
+
+@contextmanager
+def _naming_the_tenant(place: int, name: object) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise InputError(f"tenant {place} ({name!r}): {error}") from None
+
+
+def _times(name: str, given: Any, count: int) -> list[Any]:
+    # As objects, NumPy's times in nanoseconds would turn into plain numbers.
+    if isinstance(given, np.ndarray | np.generic) and given.dtype.kind in "mM":
+        given = given.astype(f"{given.dtype.kind}8[us]")
+    return _listed(name, given, count)
 
 
 def _listed(name: str, given: Any, count: int) -> list[Any]:

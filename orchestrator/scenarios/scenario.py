@@ -20,7 +20,7 @@ from dpos.periods import Period, check_end, slots_of
 from orchestrator.scenarios.trials import SLACK, Trials
 
 MAX_TENANTS = 100_000
-_LATEST_SECONDS = 10**9
+LATEST_SECONDS = 10**9
 
 
 class Order(StrEnum):
@@ -129,8 +129,8 @@ def in_time(
 ) -> Arrival:
     """A tenant with its times, which are in seconds. Raises ValueError if it cannot book them."""
     start = arrival if start is None else start
-    if max(arrival, start) > _LATEST_SECONDS:
-        raise ValueError("times are seconds from the market's opening, and at most 1e9")
+    if max(arrival, start) > LATEST_SECONDS:
+        raise ValueError("times may be at most 1e9 seconds from the market's opening")
     arrives, begins, length = (round(1000 * seconds) for seconds in (arrival, start, duration))
     if length == 0:
         raise ValueError("duration: must be at least 0.001 s")

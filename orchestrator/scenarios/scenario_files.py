@@ -1,6 +1,8 @@
 """Reading a scenario: a market file, and a table or a folder of tenants."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from decimal import Decimal
 from pathlib import Path
 
@@ -9,14 +11,16 @@ import numpy as np
 from dpos.amounts import amount
 from dpos.errors import InputError, excerpt
 from dpos.files.market_file import TIME_COLUMNS, read_market
+from dpos.files.numbers import looks_numeric
 from dpos.files.tables.header import Expected
 from dpos.files.tables.table import Row, Table
 from dpos.files.tables.totals import Summaries
 from dpos.files.text import MIB
 from dpos.market import Market
-from dpos.names import checked_name, composed
-from orchestrator.scenarios.sanity_checks import never_fitting, short_durations
-from orchestrator.scenarios.scenario import MAX_TENANTS, Arrival, Scenario, in_time
+from dpos.names import checked_name, composed, fold
+from orchestrator.scenarios.sanity_checks import doubtful_times, never_fitting
+from orchestrator.scenarios.scenario import MAX_TENANTS, Arrival, Scenario
+from orchestrator.scenarios.timetable import Timetable
 from tenant_client.model.tenant import ZERO_DEMAND_WARNING, demand_for
 from tenant_client.model.tenant_file import load_tenant
 
@@ -66,24 +70,43 @@ def _warn_of_unread(folder: Path) -> None:
             return
 
 
-def _read_table(path: Path, market: Market) -> list[Arrival]:
-    columns = ("name", "value", *market.names)
+def _expected(market: Market) -> Expected:
+    required = ["name", "value", *market.names]
     units = {resource.name: resource.unit for resource in market.resources}
-    times = TIME_COLUMNS if market.slot_ms else ()
-    units |= dict.fromkeys(times, "s")
-    expected = Expected(
-        required=[*columns, *times[:2]],
-        optional=times[2:],
+    times = _time_columns(market)
+    if "end" in times:
+        required.append("arrival")
+    elif times:
+        required += ["arrival", "duration"]
+    return Expected(
+        required=required,
+        optional=[column for column in times if column not in required],
         text=["name"],
-        units=units,
+        times=times,
+        units=units | dict.fromkeys(times, "s"),
         most_rows=MAX_TENANTS,
         rows_are="tenants",
     )
-    table = Table(path, expected, _TABLE_LIMIT)
+
+
+def _time_columns(market: Market) -> tuple[str, ...]:
+    """A resource may be named `end`, and that column is then the resource's."""
+    if not market.slot_ms:
+        return ()
+    if "end" in map(fold, market.names):
+        return TIME_COLUMNS
+    return (*TIME_COLUMNS, "end")
+
+
+def _read_table(path: Path, market: Market) -> list[Arrival]:
+    columns = ("name", "value", *market.names)
+    table = Table(path, _expected(market), _TABLE_LIMIT)
+    rows = list(table.rows())
+    if not rows:
+        raise InputError(f"{path}: it lists no tenants")
     arrivals: dict[int, Arrival] = {}
     lines: dict[str, int] = {}
-    named: dict[int, str] = {}
-    for row in table.rows():
+    for row in rows:
         line = row.line
         try:
             name = checked_name(row.cells["name"])
@@ -92,28 +115,56 @@ def _read_table(path: Path, market: Market) -> list[Arrival]:
             raise table.error(line, f"name: {error}{hint}") from None
         first = lines.setdefault(composed(name), line)
         if first != line:
-            raise table.error(line, f"{excerpt(name)} is on line {first} too; rename one")
+            if not market.slot_ms:
+                raise table.error(line, f"{excerpt(name)} is on line {first} too; rename one")
+            name = arrivals[first].name
         value, *demand = (_amount_in(table, row, column) for column in columns[1:])
         arrivals[line] = Arrival(name, value, tuple(demand))
-        if times:
-            seconds = {
-                t: _amount_in(table, row, t) for t in times if t != "start" or row.cells.get(t)
-            }
-            try:
-                arrivals[line] = in_time(arrivals[line], market, **seconds)
-            except ValueError as error:
-                hint = _TOTALS_HINT if row.summary else ""
-                raise table.error(line, f"{error}{hint}") from None
-        if row.summary:
-            named[line] = row.summary
-    if not arrivals:
-        raise InputError(f"{path}: it lists no tenants")
+    if market.slot_ms:
+        arrivals = _with_times(table, rows, market, arrivals)
+    named = {row.line: row.summary for row in rows if row.summary}
     summaries = Summaries(len(columns) - 1)
     numbers = np.array([(one.value, *one.demand) for one in arrivals.values()], dtype=float)
     summaries.add(np.array(list(arrivals)), numbers, named)
     table.check(summaries, {line: one.name for line, one in arrivals.items()} | named)
     _warn_of_likely_mistakes(table, market, arrivals)
     return list(arrivals.values())
+
+
+def _with_times(
+    table: Table, rows: list[Row], market: Market, by_line: dict[int, Arrival]
+) -> dict[int, Arrival]:
+    columns = [column for column in _time_columns(market) if column in rows[0].cells]
+    if "duration" not in columns and "end" not in columns:
+        raise table.error(table.header_line, "add the missing column 'duration', or 'end'")
+    timetable = Timetable(market)
+    bookings = []
+    for row in rows:
+        given = {column: _time_in(table, row, column) for column in columns if row.cells[column]}
+        with _naming_the_row(table, row):
+            bookings.append(timetable.read(given))
+    placed = {}
+    for row, booking in zip(rows, bookings, strict=True):
+        with _naming_the_row(table, row):
+            placed[row.line] = timetable.place(by_line[row.line], booking)
+    if timetable.warning:
+        warnings.warn(f"{table.path}: {timetable.warning}", stacklevel=1)
+    return placed
+
+
+def _time_in(table: Table, row: Row, column: str) -> Decimal | str:
+    """A number is read with the table's decimal mark. Anything else stays text."""
+    cell = row.cells[column]
+    return _amount_in(table, row, column) if looks_numeric(cell) else cell
+
+
+@contextmanager
+def _naming_the_row(table: Table, row: Row) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        hint = _TOTALS_HINT if row.summary else ""
+        raise table.error(row.line, f"{error}{hint}") from None
 
 
 def _warn_of_likely_mistakes(table: Table, market: Market, by_line: dict[int, Arrival]) -> None:
@@ -127,9 +178,8 @@ def _warn_of_likely_mistakes(table: Table, market: Market, by_line: dict[int, Ar
     if too_large:
         place, warning = too_large
         table.warn(lines[place], warning)
-    too_short = short_durations(market, tenants)
-    if too_short:
-        warnings.warn(f"{table.path}: {too_short}", stacklevel=1)
+    for warning in doubtful_times(market, tenants):
+        warnings.warn(f"{table.path}: {warning}", stacklevel=1)
 
 
 def _amount_in(table: Table, row: Row, column: str) -> Decimal:

@@ -63,7 +63,7 @@ def test_durations_that_are_all_far_below_a_slot_are_warned_of(load):
     with pytest.warns(UserWarning, match="every duration is far below a slot"):
         api.build_scenario([5], [1], arrivals=0, durations=2, **terms)
     with warnings.catch_warnings(action="error"):
-        load(f"{HEADER}\na,400,0,2,40\nb,400,1,1800,40")
+        load(f"{HEADER}\na,400,0,2,40\nb,400,3600,1800,40")
 
 
 @pytest.mark.parametrize(

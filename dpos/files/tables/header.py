@@ -22,7 +22,11 @@ _ZERO = re.compile(r"0+([.,]0+)?")
 _FIGURE_OR_DAY = re.compile(
     r"\b(\d|(now|today|tomorrow|(mon|tues|wednes|thurs|fri|satur|sun)day)\b)", re.IGNORECASE
 )
-_OTHER_WORDS = {"begin": "start", "from": "start"}
+_OTHER_WORDS = {"begin": "start", "from": "start", "until": "end", "finish": "end"}
+_TIME = re.compile(
+    r"\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{2,4}|\d:\d\d|[a-z]{3},? \d{4}", re.IGNORECASE
+)
+_BOOKKEEPING = re.compile(r"creat|updat|modif|export|note|comment|remark")
 
 
 class LineError(ValueError):
@@ -44,6 +48,8 @@ class Expected:
     """For the columns whose unit matters: that unit, or "" if nobody has stated it."""
     most_rows: int | None = None
     rows_are: str = "rows"
+    times: Sequence[str] = ()
+    """The columns that hold seconds, or else dates and durations as text."""
 
     @property
     def known(self) -> dict[str, str]:
@@ -114,6 +120,8 @@ def match_columns(header: Header, expected: Expected, rows: Iterable[list[str]])
             raise LineError(header.line, f"the column {excerpt(name)} appears twice")
         if name:
             columns.read[place] = name
+            if name in expected.times and fold(unit) == "utc":
+                continue
             columns.warnings += _unit_warnings(header.line, name, unit, expected.units.get(name))
         elif _UNNAMED.fullmatch(fold(cell)) or (place == 0 and not cell.strip()):
             # This is how data-frame libraries save their row numbers.
@@ -128,11 +136,20 @@ def match_columns(header: Header, expected: Expected, rows: Iterable[list[str]])
         zeros = cells and all(map(_ZERO.fullmatch, cells))
         numbering = _ROW_NUMBERS.fullmatch(label)
         meant = _resembled(label, absent)
+        if meant == "end" and "duration" in columns.read.values() and not nearest(label, [meant]):
+            # The durations say when each booking ends, so nothing is lost without this column.
+            meant = None
         if meant and (known[meant] in expected.required or any(map(_FIGURE_OR_DAY.search, cells))):
             hint = f"did you mean {known[meant]!r}?"
             raise LineError(header.line, f"unknown column {excerpt(label)}; {hint}")
         if numbers and not numbering and not zeros:
             raise LineError(header.line, unknown("column", label, known.values()))
+        if _may_be_the_start(label, cells, expected, absent):
+            raise LineError(
+                header.line,
+                f"unknown column {excerpt(label)} holds times, and there is no column 'start'; "
+                "rename it to 'start', or delete it if each booking starts on arrival",
+            )
         columns.skipped.append(place)
         if not numbering and not zeros:
             columns.notes.append(place)
@@ -141,6 +158,17 @@ def match_columns(header: Header, expected: Expected, rows: Iterable[list[str]])
     if missing:
         raise LineError(header.line, f"add the missing column {missing[0]!r}")
     return columns
+
+
+def _may_be_the_start(
+    label: str, cells: Sequence[str], expected: Expected, absent: Sequence[str]
+) -> bool:
+    """Whether an unknown column holds times, in a table that gives no start."""
+    if "start" not in expected.times or "start" not in absent:
+        return False
+    if _BOOKKEEPING.search(label) or _resembled(label, ["end"]):
+        return False
+    return bool(cells) and all(map(_TIME.search, cells))
 
 
 def _samples(rows: Iterable[list[str]], places: Iterable[int]) -> dict[int, list[str]]:

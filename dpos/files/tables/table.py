@@ -54,6 +54,7 @@ class Table:
                 names = ", ".join(expected.known.values())
                 raise InputError(f"{path}: found no header row; its columns are: {names}")
             self._header = header
+            self.header_line = header.line
             self._check_length(expected)
             rows = (cells for _, cells in self._split_all())
             self._columns = match_columns(header, expected, rows)

@@ -1,0 +1,120 @@
+"""A timed table gives one scenario, in whichever form its times are written."""
+
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from dpos.errors import InputError
+from orchestrator import api
+
+pytestmark = pytest.mark.filterwarnings("error")
+MARKET = (
+    '[market]\npricing = "at-cost"\nslot_seconds = 3600\n'
+    '[[resources]]\nname = "cpu"\ncapacity = 10\ncost = 1\nfloor = 2\nceiling = 12\n'
+)
+NOON = int(datetime(2027, 5, 3, 12, tzinfo=UTC).timestamp())
+EXPECTED = [("lab", 4_200_000, (7_200_000, 14_400_000)), ("lab", 600_000, (600_000, 3_600_000))]
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(columns, *rows, market=MARKET):
+        (tmp_path / "market.toml").write_text(market)
+        lines = [f"name,value,cpu,{columns}", *(f"lab,50,6,{row}" for row in rows)]
+        (tmp_path / "t.csv").write_text("\n".join(lines))
+        return api.load_scenario(tmp_path / "market.toml", tmp_path / "t.csv")
+
+    return load
+
+
+def times(scenario):
+    return [(one.name, one.arrives, one.period) for one in scenario.tenants]
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        ("arrival,start,duration", "4200,7200,2h", "600,,00:50:00"),
+        ("arrival,start,end", "4200,7200,14400", "600,,3600"),
+        ("arrival,start,end,duration", "4200,7200,14400,PT2H", "600,,,3000"),
+        ("arrival,start,duration", f"{NOON + 4200},{NOON + 7200},7200", f"{NOON + 600},,50 min"),
+        (
+            "arrival,start,end",
+            "2027-05-03T13:10Z,2027-05-03 16:00 Europe/Vienna,3 May 2027 4pm UTC",
+            f"2027-05-03T14:10:00+02:00,,@{NOON + 3600}",
+        ),
+    ],
+)
+def test_every_form_gives_the_same_bookings(load, table):
+    scenario = load(*table)
+    assert times(scenario) == EXPECTED
+    assert api.simulate(scenario, optimum=False).welfare == (50 - 12) + (50 - 6)
+
+
+def test_dates_with_no_zone_are_utc_with_one_warning(load):
+    rows = "2027-05-03 13:10,2027-05-03 14:00,2h", "2027-05-03 12:10,,50m"
+    with pytest.warns(UserWarning, match="read as UTC") as caught:
+        assert times(load("arrival,start,duration", *rows)) == EXPECTED
+    assert len(caught) == 1
+
+
+@pytest.mark.parametrize(
+    ("columns", "row", "cause"),
+    [
+        (
+            "arrival,duration,end",
+            "0,1h,7200",
+            "line 2: the duration is 3600 s, but the end is 7200",
+        ),
+        ("arrival,end", "7200,3600", "not after the start"),
+        ("arrival,end", "0,2027-05-03T13:00Z", "is a date, but '0' is seconds from"),
+        ("arrival,end", f"0,{NOON}", "one form"),
+        ("arrival,duration", f"{NOON}000,1h", "milliseconds"),
+        ("arrival,duration", "03/05/2027 09:00,1h", "more than one date"),
+        ("arrival,duration", "2027-03-28 02:30 Europe/Vienna,1h", "skipped"),
+        ("arrival,duration", "0,1:30", "hours or minutes"),
+        ("arrival,duration,end", "0,,", "a duration or an end"),
+        ("arrival,start", "0,0", "line 1: add the missing column 'duration', or 'end'"),
+        ("arrival,end_time", "0,2027-05-03", "did you mean 'end'"),
+        ("arrival,duration,when", "0,1h,2027-05-03 09:00", "'when' holds times"),
+    ],
+)
+def test_times_in_doubt_are_refused_with_the_cause(load, columns, row, cause):
+    with pytest.raises(InputError, match=cause):
+        load(columns, row)
+
+
+@pytest.mark.parametrize(
+    ("rows", "doubt"),
+    [
+        (("0,9,7200", "0,14,7200"), "every start is far below a slot"),
+        (("46510.3,46511.4,2h", "46510.5,46512,2h"), "spreadsheet's numbers for dates"),
+    ],
+)
+def test_starts_in_another_unit_are_warned_of(load, rows, doubt):
+    with pytest.warns(UserWarning, match=doubt):
+        load("arrival,start,duration", *rows)
+
+
+def test_a_resource_named_end_keeps_its_column(load):
+    market = MARKET + '[[resources]]\nname = "End"\ncapacity = 9\ncost = 0\nfloor = 1\nceiling = 2'
+    (tenant,) = load("arrival,duration,end", "0,3600,4", market=market).tenants
+    assert (tenant.demand, tenant.period) == ((6, 4), (0, 3_600_000))
+
+
+@pytest.mark.parametrize("kind", [list, pd.to_datetime, lambda c: np.array(c, "datetime64[ns]")])
+def test_build_scenario_takes_the_same_times(kind):
+    terms = {"capacity": 10, "floor": 2, "ceiling": 12, "slot_seconds": 3600, "names": ["lab"] * 2}
+    with pytest.warns(UserWarning, match="read as UTC"):
+        scenario = api.build_scenario(
+            [50, 50],
+            [6, 6],
+            arrivals=kind(["2027-05-03T13:10", "2027-05-03T12:10"]),
+            starts=kind(["2027-05-03T14:00", None]),
+            ends=kind(["2027-05-03T16:00", None]),
+            durations=["2h", timedelta(minutes=50)],
+            **terms,
+        )
+    assert times(scenario) == EXPECTED
