@@ -3,21 +3,18 @@
 import inspect
 import math
 import pickle
-import sys
-import types
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
-from traceback import extract_tb
 from typing import Any
 
 import numpy as np
 
-from dpos.errors import DposError, InputError, require_extra, unknown
-from dpos.files.text import MIB, read_text
+from dpos.errors import InputError, excerpt, require_extra, unknown
 from dpos.market import Market
 from dpos.names import fold
+from dpos.policy_file import PolicyFile, read_policy
 from dpos.pricing import POLICIES, Policy, why_unfit
 from orchestrator.baselines.auction import auction
 from orchestrator.baselines.random_slicing import random_slicing
@@ -62,36 +59,20 @@ _NOT_IN_TIME = {
 
 @dataclass(frozen=True)
 class Algorithm:
-    """A name, and for a user's policy its source code or its class, for any worker to load."""
+    """A name, and for a user's policy its file or its class, for any worker to load."""
 
     name: str
-    file: str | None = None
-    source: str | None = None
+    own: PolicyFile | None = None
     kind: type[Policy] | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self.kind is None:
-            return Algorithm, (self.name, self.file, self.source)
+            return Algorithm, (self.name, self.own)
         return _with_class, (self.name, by_value(self.kind))
 
     def policy(self) -> type[Policy] | None:
         """The pricing policy, or None for a baseline that is not one."""
-        if self.source is None:
-            return self.kind or POLICIES.get(self.name)
-        module = types.ModuleType("dpos_user_policy")
-        sys.modules[module.__name__] = module
-        module.__file__ = self.file
-        try:
-            exec(compile(self.source, str(self.file), "exec"), vars(module))
-        except Exception as error:
-            raise InputError(f"{self.file}: cannot load it: {error!r}") from None
-        found = vars(module).get(self.name)
-        if not (isinstance(found, type) and issubclass(found, Policy)) or inspect.isabstract(found):
-            raise InputError(
-                f"{self.file}: it must define {self.name} as a subclass of dpos.pricing.Policy, "
-                "with a method `prices`"
-            )
-        return found
+        return self.own.load() if self.own else self.kind or POLICIES.get(self.name)
 
     def why_unfit(self, market: Market) -> str | None:
         """Why it cannot run on a market, if it cannot."""
@@ -104,17 +85,9 @@ class Algorithm:
             return _NOT_IN_TIME.get(self.name)
         return "fixed is a baseline for markets with slot_seconds" if self.name == FIXED else None
 
-    @contextmanager
-    def explaining_errors(self) -> Iterator[None]:
+    def explaining_errors(self) -> AbstractContextManager[None]:
         """Turn a failure in a user's policy into a message with its file and line."""
-        try:
-            yield
-        except Exception as error:
-            if self.source is None or isinstance(error, DposError):
-                raise
-            lines = [f.lineno for f in extract_tb(error.__traceback__) if f.filename == self.file]
-            place = f"{self.file}, line {lines[-1]}" if lines else self.file
-            raise InputError(f"{place}: {self.name} failed: {error!r}") from None
+        return self.own.explaining_errors() if self.own else nullcontext()
 
 
 def by_value(kind: type) -> bytes:
@@ -148,17 +121,20 @@ def algorithm_of(given: str | type[Policy]) -> Algorithm:
 
 
 def algorithm_named(text: str, base: Path = Path()) -> Algorithm:
-    """A built-in name, or FILE.py:Class with the file relative to `base`."""
-    file, colon, name = text.strip().rpartition(":")
-    if not colon:
-        if fold(name) not in BUILT_IN:
-            raise InputError(unknown("algorithm", name, BUILT_IN))
-        return Algorithm(fold(name))
-    if name in BUILT_IN:
-        raise InputError(f"{file}: {name} is the name of a built-in algorithm; rename the class")
-    own = Algorithm(name, str(base / file), read_text(base / file, MIB))
-    own.policy()
-    return own
+    """A built-in name, or FILE.py:Class and its parameters, with the file relative to `base`."""
+    name = text.strip()
+    if ":" not in name:
+        if fold(name) in BUILT_IN:
+            return Algorithm(fold(name))
+        if "=" in name:
+            raise InputError(f"{excerpt(name)}: put a colon before each parameter, not a comma")
+        raise InputError(unknown("algorithm", name, BUILT_IN))
+    own = read_policy(text, base)
+    if own.name in BUILT_IN:
+        raise InputError(
+            f"{own.path}: {own.name} is the name of a built-in algorithm; rename the class"
+        )
+    return Algorithm(own.label, own)
 
 
 def distinct_algorithms(algorithms: Sequence[Algorithm]) -> tuple[Algorithm, ...]:
@@ -166,9 +142,13 @@ def distinct_algorithms(algorithms: Sequence[Algorithm]) -> tuple[Algorithm, ...
     by_name: dict[str, Algorithm] = {}
     for algorithm in algorithms:
         first = by_name.setdefault(algorithm.name, algorithm)
-        if (first.source, first.kind) != (algorithm.source, algorithm.kind):
+        if _code_of(first) != _code_of(algorithm):
             raise InputError(f"two different policies are named {algorithm.name}; rename one")
     return tuple(by_name.values())
+
+
+def _code_of(algorithm: Algorithm) -> object:
+    return algorithm.own.digest if algorithm.own else algorithm.kind
 
 
 def trial_seeds(seed: int, numbers: range) -> list[int]:
