@@ -1,7 +1,7 @@
 """Getting a scenario: from files, from arrays, or drawn at random."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from decimal import Decimal
@@ -14,17 +14,27 @@ from numpy.typing import ArrayLike
 
 from dpos.amounts import amount
 from dpos.errors import InputError
+from dpos.files.document import Section
 from dpos.files.market_file import market_from_data
-from dpos.market import MAX_RESOURCES, Market
+from dpos.market import Market
 from dpos.names import checked_name, composed
 from orchestrator.api.checks import PathLike, whole
 from orchestrator.scenarios import generate as drawing
 from orchestrator.scenarios.sanity_checks import doubtful_times, never_fitting
 from orchestrator.scenarios.scenario import MAX_TENANTS, Arrival, Scenario
 from orchestrator.scenarios.scenario_files import read_scenario
-from orchestrator.scenarios.timed_workload import workload_named
+from orchestrator.scenarios.settings import checked
+from orchestrator.scenarios.timed_workload import TimedWorkload, workload_named
 from orchestrator.scenarios.timetable import Timetable
+from orchestrator.scenarios.trace_market import Conversion, TraceSettings, trace_scenario
 from orchestrator.scenarios.workload import Workload
+
+SETTINGS: dict[str, type[Section]] = {
+    "the paper's workload": Workload,
+    "--timed": TimedWorkload,
+    "--trace": TraceSettings,
+}
+"""The definition of the settings of each thing that `generate` makes."""
 
 
 def load_scenario(market: PathLike, tenants: PathLike, *, pricing: str | None = None) -> Scenario:
@@ -114,25 +124,60 @@ def generate(
     out: PathLike | None = None,
     *,
     tenants: int | None = None,
-    resources: int = 3,
+    resources: int | None = None,
     timed: str | None = None,
     slots: int | None = None,
+    trace: PathLike | None = None,
     seed: int = 0,
+    **settings: object,
 ) -> Scenario:
-    """Draw the paper's workload, or the `timed` one of that name. With `out`, write its files."""
-    misplaced = tenants if timed else slots
-    if misplaced is not None:
-        raise InputError("`tenants` sizes the paper's workload, and `slots` a timed one")
-    resources = whole("resources", resources, 1, MAX_RESOURCES)
+    """Draw the paper's workload or the `timed` one of that name, or convert a `trace`.
+
+    The settings are those of a study's workload, such as `tenants=500, load=3`, or those of a
+    trace. With `out`, write the scenario's files.
+    """
+    settings |= {"tenants": tenants, "resources": resources, "slots": slots}
+    scenario, conversion = generate_with_report(out, timed, trace, seed, settings)
+    if conversion and (conversion.left_out or conversion.cut):
+        warnings.warn(f"{trace}: {conversion}", stacklevel=2)
+    return scenario
+
+
+def generate_with_report(
+    out: PathLike | None,
+    timed: str | None,
+    trace: PathLike | None,
+    seed: int,
+    settings: Mapping[str, object],
+) -> tuple[Scenario, Conversion | None]:
+    """`generate`, and what became of a trace's rows."""
     seed = whole("seed", seed, 0)
-    if timed:
-        slots = None if slots is None else whole("slots", slots, 1, 100_000)
-        stream = workload_named(timed, slots=slots, resources=resources)
-        if out:
-            return drawing.generate_timed(Path(out), stream, seed)
-        return drawing.timed_scenario(stream, seed)
-    count = 100 if tenants is None else whole("tenants", tenants, 1, MAX_TENANTS)
-    workload = Workload(tenants=count, resources=resources)
+    given = {key: value for key, value in settings.items() if value is not None}
+    conversion = None
+    if trace and timed:
+        raise InputError("give a trace or a timed workload, not both")
+    if trace:
+        _refuse_misplaced(given, "--trace")
+        scenario, conversion = trace_scenario(Path(trace), checked(TraceSettings, given), seed)
+    elif timed:
+        _refuse_misplaced(given, "--timed")
+        scenario = drawing.timed_scenario(workload_named(timed, **given), seed)
+    else:
+        _refuse_misplaced(given, "the paper's workload")
+        return _papers_scenario(out, checked(Workload, given), seed), None
+    if out:
+        drawing.write_scenario(Path(out), scenario, str(conversion or ""))
+    return scenario, conversion
+
+
+def _refuse_misplaced(given: Mapping[str, object], chosen: str) -> None:
+    for key in given:
+        homes = [kind for kind, model in SETTINGS.items() if key in model.model_fields]
+        if homes and chosen not in homes:
+            raise InputError(f"`{key}` goes with {' or '.join(homes)}, not with {chosen}")
+
+
+def _papers_scenario(out: PathLike | None, workload: Workload, seed: int) -> Scenario:
     if out:
         return drawing.generate(Path(out), workload, seed)
     with TemporaryDirectory(prefix="dpos-") as folder:

@@ -1,13 +1,14 @@
 """The commands that draw, compare and study markets."""
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from dpos.market import MAX_RESOURCES
 from dpos.plumbing.command import JsonFlag, examples, print_json, with_option_groups
 from orchestrator import api
+from orchestrator.api.scenarios import generate_with_report
 from orchestrator.cli.options import (
     FILES,
     MARKET,
@@ -17,41 +18,50 @@ from orchestrator.cli.options import (
     Seed,
     show,
 )
+from orchestrator.cli.workload_options import WorkloadOptions
 from orchestrator.progress import tell
-from orchestrator.scenarios.scenario import MAX_TENANTS
 from orchestrator.scenarios.timed_workload import WORKLOADS
 from orchestrator.simulation.algorithms import BUILT_IN
 
 app = typer.Typer()
 
 
-@app.command(epilog=examples("dpos-market generate --out out/scenario --tenants 200"))
+@app.command(
+    epilog=examples(
+        "dpos-market generate --out out/scenario --tenants 200 --load 3",
+        "dpos-market generate --out out/nasa --trace NASA-iPSC-1993.swf.gz --rows 4000",
+    )
+)
+@with_option_groups
 def generate(
+    *,
     out: Out,
-    tenants: Annotated[
-        int | None, typer.Option(min=1, max=MAX_TENANTS, help="N; by default, 100.")
-    ] = None,
-    resources: Annotated[int, typer.Option(min=1, max=MAX_RESOURCES, help="C.")] = 3,
     timed: Annotated[
         str | None, typer.Option(metavar="NAME", help=f"A timed workload: {', '.join(WORKLOADS)}.")
     ] = None,
-    slots: Annotated[
-        int | None, typer.Option(min=1, max=100_000, help="With --timed, how long tenants arrive.")
+    trace: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="A Standard Workload Format log, or one of Alibaba's GPU traces."
+        ),
     ] = None,
     seed: Seed = 0,
+    settings: WorkloadOptions,
     as_json: JsonFlag = False,
 ) -> None:
     """Write a market and its tenants. By default the paper's, in the full form and as a table."""
-    api.generate(out, tenants=tenants, resources=resources, timed=timed, slots=slots, seed=seed)
+    _, conversion = generate_with_report(out, timed, trace, seed, asdict(settings))
     files = {
-        "market": out / "market.toml",
-        "tenants": out / ("tenants.csv" if timed else "tenants"),
-        "table": out / "tenants.csv",
+        "market": str(out / "market.toml"),
+        "tenants": str(out / ("tenants.csv" if timed or trace else "tenants")),
+        "table": str(out / "tenants.csv"),
     }
     if as_json:
-        print_json({name: str(path) for name, path in files.items()})
-    else:
-        print(f"Wrote {', '.join(map(str, dict.fromkeys(files.values())))}.")
+        print_json({**files, "trace": asdict(conversion)} if conversion else files)
+        return
+    if conversion:
+        print(conversion)
+    print(f"Wrote {', '.join(dict.fromkeys(files.values()))}.")
 
 
 @app.command(epilog=examples(f"dpos-market compare {FILES} --algorithms dpos,at-cost,optimum"))

@@ -1,5 +1,6 @@
 """Workloads as scenarios and as files: the paper's, and the timed ones."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 from pathlib import Path
@@ -7,16 +8,19 @@ from pathlib import Path
 import numpy as np
 import tomli_w
 
+from dpos.amounts import to_text
 from dpos.errors import InputError
 from dpos.files.market_file import TIME_COLUMNS, market_to_data
 from dpos.files.output import write_csv, write_file
-from dpos.market import Market, Resource
+from dpos.market import Market, Resource, Tier
 from dpos.periods import Period
 from dpos.pricing import policy_named, why_unfit
 from orchestrator.scenarios.scenario import Arrival, Scenario
+from orchestrator.scenarios.settings import CostTiers
 from orchestrator.scenarios.timed_workload import (
     LONGEST_BOOKING,
     SLOTS_A_DAY,
+    Slots,
     TimedWorkload,
     draw_stream,
 )
@@ -41,7 +45,7 @@ def generate(
 
     A tenant has a flow for each of its QoS levels, or else so many distinct `flows`.
     """
-    pricing = pricing or Market.pricing
+    pricing = pricing or untimed_policy(workload.cost_tiers)
     reason = why_unfit(policy_named(pricing), Market((), expected_tenants=workload.tenants))
     if reason:
         raise InputError(reason)
@@ -53,8 +57,8 @@ def generate(
         _write_tenant(
             out / "tenants" / f"tenant-{n + 1:0{width}}",
             _flows(drawn.subscribers[n].tolist(), flows, np.random.default_rng([seed, n, 3])),
-            _six_digits(drawn.pay_levels[n]),
-            dict(zip(names, map(_six_digits, drawn.demands[n]), strict=True)),
+            six_digits(drawn.pay_levels[n]),
+            dict(zip(names, map(six_digits, drawn.demands[n]), strict=True)),
             {**_TEMPLATES[n % len(_TEMPLATES)], "coverage": [f"area-{n % 9 + 1}"]},
         )
         for n in range(workload.tenants)
@@ -62,22 +66,24 @@ def generate(
     floors, ceilings = hindsight(
         np.array([tenant.value for tenant in tenants], dtype=float),
         np.array([tenant.demand for tenant in tenants], dtype=float),
+        workload.floor,
     )
     resources = tuple(
         Resource(
             name,
             Decimal(1),
-            _six_digits(cost),
-            _six_digits(floor, ROUND_FLOOR),
-            _six_digits(top, ROUND_CEILING),
+            six_digits(cost),
+            six_digits(floor, ROUND_FLOOR),
+            six_digits(top, ROUND_CEILING),
         )
         for name, cost, floor, top in zip(names, drawn.cost, floors, ceilings, strict=True)
     )
-    market = Market(resources, pricing, workload.tenants)
+    resources = tuple(_with_tiers(resource, workload.cost_tiers) for resource in resources)
+    market = Market(resources, pricing, workload.expected_tenants)
     _write_market(out / "market.toml", market)
-    rows = ([tenant.name, tenant.value, *tenant.demand] for tenant in tenants)
-    write_csv(out / "tenants.csv", ["name", "value", *names], rows)
-    return Scenario(market, tuple(tenants))
+    scenario = Scenario(market, tuple(tenants))
+    _write_table(out / "tenants.csv", scenario)
+    return scenario
 
 
 def timed_scenario(workload: TimedWorkload, seed: int, trial: int = 0) -> Scenario:
@@ -88,32 +94,56 @@ def timed_scenario(workload: TimedWorkload, seed: int, trial: int = 0) -> Scenar
     tenants = tuple(
         Arrival(
             name=f"tenant-{n:05}",
-            value=_six_digits(value),
-            demand=tuple(map(_six_digits, demand)),
+            value=six_digits(value),
+            demand=tuple(map(six_digits, demand)),
             arrives=arrival * slot,
             period=Period(start * slot, (start + length) * slot),
         )
         for n, (arrival, start, length, demand, value) in enumerate(bookings, 1)
     )
-    floors, ceilings = hindsight(
-        np.array([tenant.value for tenant in tenants], dtype=float) / stream.lengths,
-        np.array([tenant.demand for tenant in tenants], dtype=float),
-    )
-    resources = tuple(
-        Resource(
-            name,
-            Decimal(1),
-            Decimal(0),
-            _six_digits(floor, ROUND_FLOOR),
-            _six_digits(top, ROUND_CEILING),
-        )
-        for name, floor, top in zip(
-            resource_names(workload.resources), floors, ceilings, strict=True
-        )
-    )
+    capacity = dict.fromkeys(resource_names(workload.resources), Decimal(1))
+    resources = hindsight_resources(tenants, stream.lengths, capacity, workload.cost_tiers)
     horizon = (LONGEST_BOOKING + workload.ahead) * _SLOT_SECONDS
     market = Market(resources, "paced", slot_seconds=_SLOT_SECONDS, horizon_seconds=horizon)
     return with_floors_off(Scenario(market, tenants), workload.floor_error)
+
+
+def hindsight_resources(
+    tenants: Sequence[Arrival], lengths: Slots, capacity: Mapping[str, Decimal], tiers: CostTiers
+) -> tuple[Resource, ...]:
+    """Resources with no cost below their tiers, and floors and ceilings from the tenants."""
+    units = np.array(list(capacity.values()), dtype=float)
+    floors, ceilings = hindsight(
+        np.array([tenant.value for tenant in tenants], dtype=float) / lengths,
+        np.array([tenant.demand for tenant in tenants], dtype=float) / units,
+    )
+    resources = (
+        Resource(
+            name,
+            capacity[name],
+            Decimal(0),
+            six_digits(floor, ROUND_FLOOR),
+            six_digits(top, ROUND_CEILING),
+        )
+        for name, floor, top in zip(capacity, floors / units, ceilings / units, strict=True)
+    )
+    return tuple(_with_tiers(resource, tiers) for resource in resources)
+
+
+def untimed_policy(tiers: CostTiers) -> str:
+    """The paper's policy, unless there are tiers, for which it gives no prices."""
+    return "guarded" if tiers else Market.pricing
+
+
+def _with_tiers(resource: Resource, tiers: CostTiers) -> Resource:
+    margin = resource.floor - resource.cost
+    exact = tuple(
+        Tier(
+            resource.capacity * Decimal(str(share)), resource.cost + margin * Decimal(str(margins))
+        )
+        for share, margins in tiers
+    )
+    return replace(resource, cost_tiers=exact)
 
 
 def with_floors_off(scenario: Scenario, factor: float) -> Scenario:
@@ -125,19 +155,17 @@ def with_floors_off(scenario: Scenario, factor: float) -> Scenario:
     return replace(scenario, market=replace(scenario.market, resources=tuple(resources)))
 
 
-def generate_timed(out: Path, workload: TimedWorkload, seed: int) -> Scenario:
-    """Write market.toml and tenants.csv."""
-    scenario = timed_scenario(workload, seed)
+def write_scenario(out: Path, scenario: Scenario, note: str = "") -> None:
+    """Write market.toml, with the note as a comment, and tenants.csv."""
     _clear(out)
-    _write_market(out / "market.toml", scenario.market)
-    rows = []
-    for tenant in scenario.tenants:
-        assert tenant.period
-        start, end = tenant.period
-        seconds = [tenant.arrives // 1000, (end - start) // 1000, start // 1000]
-        rows.append([tenant.name, tenant.value, *seconds, *tenant.demand])
-    write_csv(out / "tenants.csv", ["name", "value", *TIME_COLUMNS, *scenario.market.names], rows)
-    return scenario
+    _write_market(out / "market.toml", scenario.market, note)
+    _write_table(out / "tenants.csv", scenario)
+
+
+def is_generated(folder: Path) -> bool:
+    """Whether `generate` wrote the market in a folder."""
+    market = folder / "market.toml"
+    return market.is_file() and market.read_bytes().startswith(_MARK.encode())
 
 
 def resource_names(count: int) -> list[str]:
@@ -145,14 +173,13 @@ def resource_names(count: int) -> list[str]:
     return [*_FIRST_RESOURCES, *(f"r{c}" for c in range(4, count + 1))][:count]
 
 
-def _six_digits(number: float, rounding: str = ROUND_HALF_EVEN) -> Decimal:
+def six_digits(number: float, rounding: str = ROUND_HALF_EVEN) -> Decimal:
     return Context(prec=6, rounding=rounding).create_decimal_from_float(float(number))
 
 
 def _clear(out: Path) -> None:
     """Remove the tenants of an earlier call, and refuse to write over anyone else's files."""
-    market = out / "market.toml"
-    if not (market.is_file() and market.read_bytes().startswith(_MARK.encode())):
+    if not is_generated(out):
         for name in ("market.toml", "tenants.csv", "tenants"):
             if (out / name).exists():
                 raise InputError(f"{out / name} exists and was not generated; use another folder")
@@ -160,7 +187,7 @@ def _clear(out: Path) -> None:
         for stale in out.glob(f"tenants/tenant-[0-9]*/{name}"):
             stale.unlink()
     out.mkdir(parents=True, exist_ok=True)
-    write_file(market, _MARK)
+    write_file(out / "market.toml", _MARK)
 
 
 def _flows(subscribers: list[int], count: int, rng: np.random.Generator) -> list[Flow]:
@@ -201,10 +228,33 @@ def _write_tenant(
     return Arrival(tenant.name, tenant.value, tuple(tenant.demand.values()), folder / "tenant.toml")
 
 
-def _write_market(path: Path, market: Market) -> None:
+def _write_table(path: Path, scenario: Scenario) -> None:
+    rows = []
+    for tenant in scenario.tenants:
+        times = []
+        if tenant.period:
+            start, end = tenant.period
+            times = [Decimal(ms) / 1000 for ms in (tenant.arrives, end - start, start)]
+        rows.append([tenant.name, tenant.value, *times, *tenant.demand])
+    time_columns = TIME_COLUMNS if scenario.market.slot_ms else ()
+    write_csv(path, ["name", "value", *time_columns, *scenario.market.names], rows)
+
+
+def _write_market(path: Path, market: Market, note: str = "") -> None:
     settings = market_to_data(market)["market"]
-    parts = [_MARK + tomli_w.dumps({"format": 1, "market": settings})]
+    comment = "".join(f"# {line}\n" for line in note.splitlines())
+    parts = [_MARK + comment + tomli_w.dumps({"format": 1, "market": settings})]
     for resource in market.resources:
-        figures = {k: float(v) for k, v in vars(resource).items() if isinstance(v, Decimal)}
-        parts.append("[[resources]]\n" + tomli_w.dumps({"name": resource.name, **figures}))
+        table: dict[str, object] = {"name": resource.name}
+        if resource.unit:
+            table["unit"] = resource.unit
+        table |= {k: float(v) for k, v in vars(resource).items() if isinstance(v, Decimal)}
+        text = "[[resources]]\n" + tomli_w.dumps(table)
+        if resource.cost_tiers:
+            tiers = (
+                f"{{ above = {to_text(tier.above)}, cost = {to_text(tier.cost)} }}"
+                for tier in resource.cost_tiers
+            )
+            text += f"cost_tiers = [{', '.join(tiers)}]\n"
+        parts.append(text)
     write_file(path, "\n".join(parts))

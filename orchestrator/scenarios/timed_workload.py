@@ -1,7 +1,7 @@
 """Random streams of bookings. docs/timed-experiments.md describes them."""
 
 import math
-from typing import Annotated, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +10,7 @@ from pydantic import Field
 from dpos.errors import InputError, unknown
 from dpos.files.document import Section
 from dpos.pricing.policy import Array
+from orchestrator.scenarios.settings import LOAD, CostTiers, Resources, checked
 
 SLOTS_A_DAY = 96
 LONGEST_BOOKING = 96
@@ -21,20 +22,24 @@ Slots = NDArray[np.int64]
 class TimedWorkload(Section):
     """How a stream is drawn. The defaults are those of `steady`."""
 
-    slots: int = Field(720, ge=1, le=100_000)
-    resources: int = Field(3, ge=1, le=64)
-    load: Annotated[float, Field(gt=0, le=1000)] = 3.0
-    size: Annotated[float, Field(gt=0, le=1)] = 0.02
-    """The mean demand, as a share of capacity."""
-    duration: Annotated[float, Field(ge=1, le=LONGEST_BOOKING)] = 12.0
-    swing: Annotated[float, Field(ge=0, le=1)] = 0.0
-    """How far the load rises and falls each day, as a share of its mean."""
-    ahead: int = Field(0, ge=0, le=10_000)
-    """A booking starts up to this many slots after its arrival."""
-    shift: Annotated[float, Field(gt=0, le=1e6)] = 1.0
-    """What values are multiplied by in the middle third."""
-    floor_error: Annotated[float, Field(ge=1e-3, le=1e3)] = 1.0
-    """The market's floor, as a multiple of the true one."""
+    slots: int = Field(720, ge=1, le=100_000, description="For how many slots tenants arrive")
+    resources: Resources = 3
+    load: float = Field(3.0, gt=0, le=1000, description=LOAD)
+    size: float = Field(0.02, gt=0, le=1, description="The mean demand, as a share of capacity")
+    duration: float = Field(12.0, ge=1, le=LONGEST_BOOKING, description="The mean length, in slots")
+    swing: float = Field(
+        0.0, ge=0, le=1, description="How far the load swings each day, as a share of its mean"
+    )
+    ahead: int = Field(
+        0, ge=0, le=10_000, description="A booking starts up to so many slots after its arrival"
+    )
+    shift: float = Field(
+        1.0, gt=0, le=1e6, description="What values are multiplied by in the middle third"
+    )
+    floor_error: float = Field(
+        1.0, ge=1e-3, le=1e3, description="The market's floor, as a multiple of the true one"
+    )
+    cost_tiers: CostTiers = ()
 
 
 WORKLOADS: dict[str, dict[str, float]] = {
@@ -48,12 +53,12 @@ WORKLOADS: dict[str, dict[str, float]] = {
 }
 
 
-def workload_named(name: str, **changes: float | None) -> TimedWorkload:
+def workload_named(name: str, **changes: object) -> TimedWorkload:
     """One of `WORKLOADS`, with the settings that are not None changed."""
     if name not in WORKLOADS:
         raise InputError(unknown("timed workload", name, WORKLOADS))
     given = {key: value for key, value in changes.items() if value is not None}
-    return TimedWorkload.model_validate(WORKLOADS[name] | given)
+    return checked(TimedWorkload, {**WORKLOADS[name], **given})
 
 
 class Stream(NamedTuple):

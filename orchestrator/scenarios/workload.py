@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from dpos.files.document import Section, one_of
-from dpos.pricing.policy import Array, Terms
+from dpos.pricing.policy import Array, CostTier, Terms
+from orchestrator.scenarios.settings import LOAD, PAIR, CostTiers, Resources
 from orchestrator.scenarios.trials import Trials
 
 _TOP_LEVEL = 6
@@ -21,16 +22,29 @@ Share = Annotated[float, Field(ge=0, lt=1)]
 class Workload(Section):
     """How markets are drawn. The defaults are the paper's."""
 
-    tenants: int = Field(100, ge=1, le=100_000)
-    resources: int = Field(3, ge=1, le=64)
-    load: Positive = 1.0
-    demand: Annotated[str, one_of("law of demand", ("normal", "lognormal"))] = "normal"
-    cv: Positive = 0.5
-    zero_share: Share = 0.0
-    pay: tuple[Positive, Positive] = (2.0, 6.0)
-    cost: tuple[Share, Share] = (1 / 6, 5 / 6)
-    floor: Annotated[str, one_of("reading of the floor", ("bundle", "literal"))] = "bundle"
-    forecast: Positive = 1.0
+    tenants: int = Field(100, ge=1, le=100_000, description="How many tenants, N")
+    resources: Resources = 3
+    load: Positive = Field(1.0, description=LOAD)
+    demand: Annotated[str, one_of("law of demand", ("normal", "lognormal"))] = Field(
+        "normal", description="The law of demand: normal or lognormal"
+    )
+    cv: Positive = Field(0.5, description="The lognormal's coefficient of variation")
+    zero_share: Share = Field(0.0, description="The chance that a demand is zero")
+    pay: Annotated[tuple[Positive, Positive], PAIR] = Field(
+        (2.0, 6.0), description="The range of pay levels"
+    )
+    cost: Annotated[tuple[Share, Share], PAIR] = Field(
+        (1 / 6, 5 / 6), description="The range of cost / floor"
+    )
+    floor: Annotated[str, one_of("reading of the floor", ("bundle", "literal"))] = Field(
+        "bundle", description="The reading of the paper's floor: bundle or literal"
+    )
+    forecast: Positive = Field(1.0, description="expected_tenants / N")
+    cost_tiers: CostTiers = ()
+
+    @property
+    def expected_tenants(self) -> int:
+        return max(1, round(self.tenants * self.forecast))
 
     @model_validator(mode="after")
     def _ranges_rise(self) -> Self:
@@ -72,8 +86,11 @@ def draw_trials(workload: Workload, seed: int, numbers: range) -> Trials:
         np.array([getattr(one, part) for one in draws])
         for part in ("cost", "floor", "ceiling", "values", "demands")
     )
-    expected = max(1, round(workload.tenants * workload.forecast))
-    return Trials(Terms(cost, floor, ceiling, expected), values, demands)
+    tiers = tuple(
+        CostTier(np.full_like(cost, share), cost + margins * (floor - cost))
+        for share, margins in workload.cost_tiers
+    )
+    return Trials(Terms(cost, floor, ceiling, workload.expected_tenants, tiers), values, demands)
 
 
 def hindsight(values: Array, demands: Array, reading: str = "bundle") -> tuple[Array, Array]:
