@@ -85,7 +85,7 @@ class Inventory:
         market: Market,
         kind: type[Policy] | None = None,
         slot: int = 0,
-        revision: int = 1,
+        revision: int = REVISION,
     ) -> None:
         kind = kind or policy_named(market.pricing)
         reason = why_unfit(kind, market)

@@ -34,6 +34,13 @@ def fold(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 
+def plain_unit(unit: str) -> str:
+    """One spelling for Mbps, Mb/s and Mbit/s, and for singular and plural. MB/s stays apart."""
+    folded = fold(re.sub(r"b(ps|/s|its/s)$", "bit/s", unit)).replace(" ", "")
+    folded = re.sub("^sec(ond)?s?$", "s", folded)
+    return folded.removesuffix("s") if len(folded) > 3 else folded
+
+
 def distinct(keys: Iterable[str]) -> None:
     """Raise ValueError if two keys differ only in case or spacing."""
     seen: set[str] = set()

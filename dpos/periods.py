@@ -76,16 +76,23 @@ def check_wish(market: Market, wish: Wish, now: int) -> None:
     if period is None:
         if wish != NO_WISH:
             raise ValueError("this market is not timed, so it takes no start and no duration")
-    elif period.start < now - min(_GRACE, market.slot_ms):
-        raise ValueError(f"the start is {(now - period.start) / 1000:,.0f} s in the past")
     else:
+        check_start(market, period, now)
         check_end(market, period, now)
+
+
+def check_start(market: Market, period: Period, now: int) -> None:
+    """Raise ValueError if a period starts in the past."""
+    if period.start < now - min(_GRACE, market.slot_ms):
+        raise ValueError(f"the start is {(now - period.start) / 1000:,.0f} s in the past")
 
 
 def check_end(market: Market, period: Period, now: int, granted: int = 0) -> None:
     """Raise ValueError if a period is over, or ends beyond both the horizon and what is granted."""
-    if period.end <= max(now, period.start):
+    if period.end <= now:
         raise ValueError("the period has ended already")
+    if period.end <= period.start:
+        raise ValueError("the period must end after its start")
     latest_end = max(now + market.horizon_ms, granted)
     if period.end > latest_end:
         raise BeyondHorizonError(market, period, now, latest_end)

@@ -7,11 +7,15 @@ keeps never costs it less than its quote.
 """
 
 from decimal import Decimal
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from dpos.amounts import EXACT, ZERO, Amounts, bill, dot
 from dpos.changes import Claim, kept_and_added
 from dpos.periods import from_slot
+
+if TYPE_CHECKING:
+    # It would bring numpy into every tenant's process.
+    from dpos.admission import Inventory
 
 
 class Payments(NamedTuple):
@@ -46,3 +50,31 @@ def freed_by(old: Claim, new: Claim | None, current_slot: int) -> Amounts:
         after = EXACT.multiply(min(old_units, new_units), len(kept))
         freed.append(EXACT.subtract(before, after))
     return tuple(freed)
+
+
+def lowest_in_change(inventory: "Inventory", old: range, new: range) -> Amounts:
+    """The lowest prices of a change's two parts, listed as its quote is. 0 for an empty part."""
+    kept, added = kept_and_added(old, new)
+    nothing = (ZERO,) * len(inventory.market.resources)
+    in_kept = inventory.lowest_prices(kept) if kept else nothing
+    if not added:
+        return in_kept + nothing
+    sides = [inventory.lowest_prices(side) for side in added]
+    return in_kept + tuple(min(prices) for prices in zip(*sides, strict=True))
+
+
+def lowest_after_change(before: Amounts, old: Claim, new: Claim, quoted: Amounts) -> Amounts:
+    """A slice's lowest prices once it has paid for a change. `quoted` is `lowest_in_change`."""
+    kept, added = kept_and_added(old.slots, new.slots)
+    in_kept, in_added = quoted[: len(before)], quoted[len(before) :]
+    lowest = []
+    for place, (old_units, new_units) in enumerate(zip(old.demand, new.demand, strict=True)):
+        paid_at = []
+        if old_units:
+            paid_at.append(before[place])
+        if kept and new_units > old_units:
+            paid_at.append(in_kept[place])
+        if added and new_units:
+            paid_at.append(in_added[place])
+        lowest.append(min(paid_at, default=before[place]))
+    return tuple(lowest)

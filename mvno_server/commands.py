@@ -10,20 +10,25 @@ import grpc
 from dpos.admission import Inventory
 from dpos.amounts import Amounts
 from dpos.market import Market
+from dpos.outcome import Outcome
 from dpos.periods import ALWAYS, Period, from_slot, slots_of
+from dpos.refunds import lowest_in_change
 from dpos.templates import TemplateData
 from mvno_server.ledger.entries import Entry
 from mvno_server.state.slices import Slice
 
 Status = grpc.StatusCode
+HAS_BEGUN = "the booking has begun, so its start cannot move"
 
 
 class RefusalError(Exception):
     """A request that changes nothing, and what its sender is told."""
 
-    def __init__(self, status: Status, reason: str) -> None:
+    def __init__(self, status: Status, reason: str, outcome: Outcome | None = None) -> None:
         super().__init__(reason)
         self.status = status
+        self.outcome = outcome
+        """Set if a purchase was refused for a limit or for credit."""
 
 
 class Purchase(NamedTuple):
@@ -47,6 +52,8 @@ class Quote(NamedTuple):
     slots: range = ALWAYS
     changes: int | None = None
     """For a change, how many its slice had had."""
+    lowest_prices: Amounts = ()
+    """Listed as `prices` is, for one slot. Set only if the slice has a share to be refunded."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,13 +75,17 @@ class CommittedState:
     def quote(self, period: Period | None) -> Quote:
         inventory = self.inventory
         slots = from_slot(inventory.slot, slots_of(self.market, period))
-        return Quote(inventory.quote(slots), self.after, inventory.slot, period, slots)
+        prices = inventory.quote(slots)
+        lowest = inventory.lowest_prices(slots) if self.market.refund else ()
+        return Quote(prices, self.after, inventory.slot, period, slots, lowest_prices=lowest)
 
     def quote_change(self, held: Slice, period: Period | None) -> Quote:
         inventory = self.inventory
-        slots = from_slot(max(inventory.slot, held.slots.start), slots_of(self.market, period))
+        first = held.first_slot_for(period, inventory.slot)
+        slots = from_slot(first, slots_of(self.market, period))
         prices = inventory.quote_change(held.slots, slots)
-        return Quote(prices, self.after, inventory.slot, period, slots, held.changes)
+        lowest = lowest_in_change(inventory, held.slots, slots) if held.refund_share else ()
+        return Quote(prices, self.after, inventory.slot, period, slots, held.changes, lowest)
 
 
 class LookUp(NamedTuple):
@@ -126,6 +137,17 @@ class DeclineQuote(NamedTuple):
     quote: Quote
 
 
+class ReadBalance(NamedTuple):
+    """Answered with `Balance`."""
+
+    account: str
+
+
+class Balance(NamedTuple):
+    account: str
+    amount: Decimal
+
+
 class Sold(NamedTuple):
     slice: Slice
     offered: Decimal
@@ -137,10 +159,14 @@ class Short(NamedTuple):
 
     now: list[int]
     ever: list[int]
+    slot: int = 0
+    """Under `show_free`, the first slot that is short."""
+    free: Amounts = ()
+    """And what is left there."""
 
 
-Command = LookUp | ReleaseSlice | StoreTemplate | Buy | ChangeSlice | DeclineQuote
-Answer = Slice | Sold | Short | RefusalError | None
+Command = LookUp | ReleaseSlice | StoreTemplate | Buy | ChangeSlice | DeclineQuote | ReadBalance
+Answer = Slice | Sold | Short | Balance | RefusalError | None
 
 
 class BatchResult(NamedTuple):

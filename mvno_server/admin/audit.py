@@ -1,9 +1,10 @@
-"""Replay a ledger from its first entry, and check every price, sale and checkpoint."""
+"""Replay a ledger from its first entry, and check every price, sale, balance and checkpoint."""
 
 from collections import Counter
 
 from dpos.errors import DposError
-from mvno_server.admin.replay import DisagreementError, Replay
+from mvno_server.admin.disagreement import DisagreementError
+from mvno_server.admin.replay import Replay
 from mvno_server.ledger.base import Ledger
 from mvno_server.ledger.codec import UnreadableEntryError, decode, quote_origin
 from mvno_server.state.market_state import MarketState

@@ -156,7 +156,7 @@ def exported(held: Slice) -> SliceData:
         "identity": held.sale.identity,
         "state": held.state,
         "sold_at": timestamp(held.sale.at),
-        "starts_at": timestamp(held.sale.starts_at),
+        "starts_at": timestamp(held.starts_at),
         "expires_at": timestamp(held.expires_at),
         "ended_at": timestamp(held.ended_at),
         "payment": held.paid,

@@ -16,6 +16,8 @@ from mvno_server.ledger.schema import FORMAT, upgrade
 
 _SELECT = "SELECT seq, kind, holder, identity, body, checksum FROM dpos_entries AS e"
 _PAGE = 2000
+LAST_SEQ = 2**63 - 1
+"""No entry has a higher number."""
 URL_FORM = "write postgresql://USER@HOST:PORT/DATABASE, and put the password in PGPASSWORD"
 
 
@@ -28,7 +30,10 @@ class Row(NamedTuple):
     seq: int
     kind: str
     holder: str | None
-    """The SHA-256 of the purchase key, on the entries of a slice. The key is never stored."""
+    """The SHA-256 of the purchase key, on the entries of a slice. The key is never stored.
+
+    A credit has its reference here, as `codec.holder_of_credit` writes it.
+    """
     identity: str | None
     """The name in the tenant's certificate, on the entry of a turn."""
     body: str
@@ -176,9 +181,9 @@ class Ledger(ABC):
                 seq, checksum = entry.seq, entry.checksum
                 yield entry
 
-    def last_checkpoint(self) -> Row | None:
-        """The newest checkpoint, checked against the entry before it."""
-        found = self._select("WHERE kind = 'checkpoint' ORDER BY seq DESC LIMIT 1")
+    def last_checkpoint(self, until: int = LAST_SEQ) -> Row | None:
+        """The newest checkpoint up to an entry, checked against the entry before it."""
+        found = self.newest(["checkpoint"], until, 1)
         if not found:
             return None
         before = self._select("WHERE seq = ?", found[0].seq - 1)

@@ -1,20 +1,24 @@
 """What a ledger records: one class for each kind of entry. `codec` turns them into rows.
 
 Times are milliseconds since 1970. A field with a default is left out of the row while it has that
-value, which is also how the rows of format 1 are read.
+value, which is also how the rows of earlier formats are read.
 """
 
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import ClassVar, NamedTuple, TypedDict
 
+from dpos.accounts import account_of
 from dpos.admission import Snapshot
-from dpos.amounts import Amounts
+from dpos.amounts import ZERO, Amounts
 from dpos.changes import Claim
 from dpos.market import Market
 from dpos.outcome import Outcome
 from dpos.periods import ALWAYS
 from dpos.templates import TemplateData
+
+HoldingsData = dict[str, dict[range, Amounts]]
+"""For each account, the sum of the demands of its slices that have the same slots."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +37,16 @@ class Opening(Entry):
     market: Market
     nonce: str = ""
     """Makes the market's id its own, even if another opened alike in the same millisecond."""
+    revision: int = 1
+    """That of the built-in policies which sets the prices, until a `Revision`."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Revision(Entry):
+    """From here on, this revision of the built-in policies sets the prices."""
+
+    kind = "revision"
+    revision: int
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +55,18 @@ class NewTerms(Entry):
 
     kind = "terms"
     market: Market
+    holdings: HoldingsData | None = None
+    """Set if these terms have a `per_account`, so that no reader need add up the slices."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Credit(Entry):
+    """The operator adds to a balance, or with a negative amount takes back."""
+
+    kind = "credit"
+    account: str
+    amount: Decimal
+    reference: str
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -111,6 +137,15 @@ class Sale(TurnEntry):
     expires_at: int | None = None
     shift: int = 0
     """The sum of the clock's steps before this sale. Later steps move its lease's end."""
+    prepaid: bool = False
+    """Whether the payment was taken from the account's balance."""
+    refund_share: Decimal = ZERO
+    lowest_prices: Amounts = ()
+    """Set with a share: the price of one unit of each resource in its cheapest slot."""
+
+    @property
+    def account(self) -> str:
+        return account_of(self.name, self.identity)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -124,9 +159,21 @@ class Change(Quoted):
     old_demand: Amounts
     old_slots: range = ALWAYS
     demand: Amounts
+    account: str = ""
+    """Empty in format 2."""
     payment: Decimal
+    prepaid: bool = False
+    refund: Decimal = ZERO
+    refund_to_balance: Decimal = ZERO
+    """The part of the refund that went to the account's balance."""
     paid: Decimal
-    """For the slice so far, with this payment."""
+    """For the slice so far, with this change. So are the next three."""
+    refunded: Decimal = ZERO
+    from_balance: Decimal = ZERO
+    """What it has taken from the balance, less what has gone back there."""
+    lowest_prices: Amounts = ()
+    starts_at: int | None = None
+    """Set while the start is another than the sale's."""
     expires_at: int | None = None
     """Set in a timed market alone."""
     template: TemplateData
@@ -134,6 +181,23 @@ class Change(Quoted):
     @property
     def claims(self) -> tuple[Claim, Claim]:
         return Claim(self.old_demand, self.old_slots), Claim(self.demand, self.slots)
+
+
+class RefundFields(TypedDict):
+    """What a `Change` or an `Ending` says of its refund."""
+
+    refund: Decimal
+    refund_to_balance: Decimal
+
+
+class ChangeMoney(RefundFields):
+    """What a `Change` says of money."""
+
+    payment: Decimal
+    prepaid: bool
+    paid: Decimal
+    refunded: Decimal
+    from_balance: Decimal
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -154,6 +218,10 @@ class Ending(Entry):
     slice_id: str = ""
     demand: Amounts
     slots: range = ALWAYS
+    account: str = ""
+    """Empty in formats 1 and 2."""
+    refund: Decimal = ZERO
+    refund_to_balance: Decimal = ZERO
 
 
 class EndingFields(TypedDict):
@@ -165,6 +233,7 @@ class EndingFields(TypedDict):
     slice_id: str
     demand: Amounts
     slots: range
+    account: str
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -178,6 +247,10 @@ class Revocation(Ending):
     kind = "revocation"
     state = "revoked"
     reason: str
+    refund_share: Decimal = ZERO
+    """1 for `revoke --refund`, whatever share the slice was sold with."""
+    lowest_prices: Amounts = ()
+    """Those that its refund was worked out from, listed as the slice's last quote was."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -232,3 +305,5 @@ class Checkpoint(Entry):
     market: Market | None = None
     later_eras: list[TermsVersion] | None = None
     """The later versions of the terms. It and `market` are set once there have been any."""
+    balances: dict[str, Decimal] | None = None
+    holdings: HoldingsData | None = None

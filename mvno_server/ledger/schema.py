@@ -4,7 +4,7 @@ A ledger is made, or upgraded, in one transaction. No upgrade rewrites an entry,
 stand, and a kill leaves it whole in one format or the other.
 """
 
-FORMAT = 2
+FORMAT = 3
 
 _MIGRATIONS = (
     (
@@ -27,6 +27,8 @@ _MIGRATIONS = (
         "CREATE TABLE dpos_directives (id TEXT PRIMARY KEY, body TEXT NOT NULL, answer TEXT)",
         "UPDATE dpos_format SET version = 2",
     ),
+    # The tables stay. There are new entries and fields, which an earlier release must not misread.
+    ("UPDATE dpos_format SET version = 3",),
 )
 
 

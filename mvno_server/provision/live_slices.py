@@ -2,7 +2,7 @@
 
 from mvno_server.admin.follower import Follower
 from mvno_server.ledger.base import Row
-from mvno_server.ledger.entries import ClockStep, Entry
+from mvno_server.ledger.entries import ClockStep, Credit, Entry
 from mvno_server.state.market_state import MarketState
 from mvno_server.state.slices import Slice, SliceState, slice_of
 
@@ -26,7 +26,7 @@ class LiveSlices(Follower):
     def take(self, row: Row, entry: Entry) -> None:
         if isinstance(entry, ClockStep):
             self.begin()
-        elif row.holder:
+        elif row.holder and not isinstance(entry, Credit):
             self._live |= self._read([row.holder])
 
     def active(self, now: MarketState) -> list[Slice]:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, start_http_server
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
@@ -14,7 +15,17 @@ from dpos.outcome import Outcome
 from dpos.plumbing.address import Address
 from dpos.plumbing.times import timestamp
 from mvno_server.commands import RefusalError
-from mvno_server.ledger.entries import Change, ClockStep, Ending, Entry, NewTerms, Sale, TurnEntry
+from mvno_server.ledger.entries import (
+    Change,
+    ClockStep,
+    Credit,
+    Ending,
+    Entry,
+    NewTerms,
+    Revision,
+    Sale,
+    TurnEntry,
+)
 from mvno_server.log import Log
 from mvno_server.turns.state_machine import Turns
 
@@ -56,9 +67,21 @@ class Metrics(Collector):
                 self._log.write("turn", outcome=entry.outcome)
             elif isinstance(entry, Ending):
                 self.endings[entry.state] += 1
-                self._log.write(entry.state, slice_id=entry.slice_id)
+                self._log.write(entry.state, slice_id=entry.slice_id, **_refund_of(entry))
             elif isinstance(entry, Change):
-                self._log.write("changed", slice_id=entry.slice_id, payment=to_text(entry.payment))
+                payment = to_text(entry.payment)
+                self._log.write(
+                    "changed", slice_id=entry.slice_id, payment=payment, **_refund_of(entry)
+                )
+            elif isinstance(entry, Credit):
+                self._log.write(
+                    "credit",
+                    account=entry.account,
+                    amount=to_text(entry.amount),
+                    reference=entry.reference,
+                )
+            elif isinstance(entry, Revision):
+                self._log.write("policy_revised", revision=entry.revision)
             elif isinstance(entry, NewTerms):
                 self._log.write("new_terms", terms=market_to_data(entry.market))
             elif isinstance(entry, ClockStep):
@@ -70,6 +93,8 @@ class Metrics(Collector):
 
     def note_refusal(self, refusal: RefusalError) -> None:
         self.refusals[refusal.status.name] += 1
+        if refusal.outcome:
+            self.turns[refusal.outcome] += 1
         self._log.write("refused", status=refusal.status.name, reason=str(refusal))
 
     def expose(self, address: Address) -> Address:
@@ -106,7 +131,7 @@ class Metrics(Collector):
             return
         market, inventory = committed.inventory.market, committed.inventory
         yield GaugeMetricFamily("dpos_slices", "Active slices.", inventory.slices)
-        yield GaugeMetricFamily("dpos_revenue", "Payments so far.", float(inventory.revenue))
+        yield GaugeMetricFamily("dpos_revenue", "Payments less refunds.", float(inventory.revenue))
         for name, text, amounts in (
             ("dpos_sold", "Units sold.", inventory.sold),
             ("dpos_capacity", "Units in all.", market.capacity),
@@ -116,3 +141,7 @@ class Metrics(Collector):
             for resource, units in zip(market.names, amounts, strict=True):
                 gauge.add_metric([resource], float(units))
             yield gauge
+
+
+def _refund_of(entry: Change | Ending) -> dict[str, Any]:
+    return {"refund": to_text(entry.refund)} if entry.refund else {}

@@ -32,6 +32,7 @@ from mvno_server.serve.engine import Engine
 from mvno_server.serve.metrics import Metrics
 from mvno_server.serve.parent import DrivenClock, listen_to_parent
 from mvno_server.serve.service import MarketService
+from mvno_server.state.terms import UNPROVEN_NAMES
 from mvno_server.turns.state_machine import Turns
 from mvno_server.turns.window import Window
 from mvno_server.writer.leadership import Leadership
@@ -70,10 +71,22 @@ class Settings:
     driven_from: int | None
     """The first time of a clock that the parent process sets."""
 
+    @property
+    def identifies(self) -> bool:
+        """Whether tenants must show a certificate (mutual TLS)."""
+        return self.tls is not None and not self.anonymous
+
+    @property
+    def trusts_names(self) -> bool:
+        """Whether it may serve a prepaid market."""
+        return self.identifies or self.insecure
+
 
 def serve(market: Market, settings: Settings) -> None:
     """Serve until SIGTERM or Ctrl-C."""
     _check_exposure(settings)
+    if market.prepaid and not settings.trusts_names:
+        raise InputError(UNPROVEN_NAMES)
     credentials = _credentials(settings)
     # gRPC would not say why it cannot bind.
     listen_on(settings.listen).close()
@@ -104,7 +117,7 @@ async def _serve(
 ) -> None:
     clock = Clock() if settings.driven_from is None else DrivenClock(settings.driven_from)
     timer = time.monotonic
-    leadership = Leadership(ledger, market, clock, log.write)
+    leadership = Leadership(ledger, market, clock, log.write, trusts_names=settings.trusts_names)
     first = leadership.start()
     stop = _stop_event()
     if settings.stop_on_eof:
@@ -115,8 +128,7 @@ async def _serve(
     metrics = Metrics(turns, log)
     engine = Engine(turns, leadership, metrics)
     engine.finish_batch(first)
-    identifies = credentials is not None and not settings.anonymous
-    service = MarketService(engine, metrics, identifies=identifies)
+    service = MarketService(engine, metrics, identifies=settings.identifies)
     server = aio.server(options=OPTIONS)
     add_MarketServiceServicer_to_server(service, server)
     checks = health.aio.HealthServicer()

@@ -38,12 +38,18 @@ class MarketService(MarketServiceServicer):
             await self._abort(context, refusal)
 
     async def GetSlice(self, request: pb.GetSliceRequest, context: Context) -> pb.GetSliceResponse:
-        return pb.GetSliceResponse(slice=await self._ask(request.key, context, release=False))
+        call = self._turns.ask(await self._caller(context), request.key, release=False)
+        return pb.GetSliceResponse(slice=await self._answer(call, context))
 
     async def ReleaseSlice(
         self, request: pb.ReleaseSliceRequest, context: Context
     ) -> pb.ReleaseSliceResponse:
-        return pb.ReleaseSliceResponse(slice=await self._ask(request.key, context, release=True))
+        call = self._turns.ask(await self._caller(context), request.key, release=True)
+        return pb.ReleaseSliceResponse(slice=await self._answer(call, context))
+
+    async def GetBalance(self, request: pb.GetBalanceRequest, context: Context) -> Any:
+        call = self._turns.ask_balance(await self._caller(context), request.name)
+        return await self._answer(call, context)
 
     async def Negotiate(self, request_iterator: Any, context: Context) -> None:
         call = self._turns.begin(await self._caller(context))
@@ -72,8 +78,7 @@ class MarketService(MarketServiceServicer):
                     self._deadlines.clear(limit)
                 self._turns.hear(call, heard)
 
-    async def _ask(self, key: bytes, context: Context, *, release: bool) -> Any:
-        call = self._turns.ask(await self._caller(context), key, release=release)
+    async def _answer(self, call: Call, context: Context) -> Any:
         try:
             action = await self._engine.next_action(call)
         finally:
@@ -106,7 +111,8 @@ class MarketService(MarketServiceServicer):
 
     async def _abort(self, context: Context, refusal: RefusalError) -> NoReturn:
         self._metrics.note_refusal(refusal)
-        await context.abort(refusal.status, str(refusal))
+        trailers = (("dpos-outcome", refusal.outcome.value),) if refusal.outcome else ()
+        await context.abort(refusal.status, str(refusal), trailers)
 
 
 class _Deadlines:

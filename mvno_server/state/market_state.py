@@ -7,15 +7,17 @@ restart cannot disagree with the server that wrote the ledger.
 import copy
 import hashlib
 from bisect import bisect_right
+from collections.abc import Iterable
+from decimal import Decimal
 from itertools import takewhile
 
 from dpos.admission import Inventory
-from dpos.amounts import Amounts
-from dpos.changes import reordered
+from dpos.changes import Claim, reordered
 from dpos.errors import InputError
 from dpos.market import Market
 from dpos.periods import from_slot, slot_at
-from mvno_server.ledger.base import DamagedLedgerError, Ledger, Row
+from dpos.pricing import REVISION
+from mvno_server.ledger.base import LAST_SEQ, DamagedLedgerError, Ledger, Row
 from mvno_server.ledger.codec import decode
 from mvno_server.ledger.entries import (
     Change,
@@ -27,10 +29,13 @@ from mvno_server.ledger.entries import (
     Expiry,
     NewTerms,
     Opening,
+    Revision,
     Sale,
     TermsVersion,
     TurnEntry,
 )
+from mvno_server.state.balances import Movement, move_money
+from mvno_server.state.holdings import Holdings
 
 
 def _version(seq: int, market: Market) -> TermsVersion:
@@ -38,7 +43,7 @@ def _version(seq: int, market: Market) -> TermsVersion:
 
 
 class MarketState:
-    """The state after the row `last`. Its size does not grow with the turns."""
+    """The state after the row `last`. It grows with the accounts, and not with the turns."""
 
     def __init__(self, ledger: Ledger) -> None:
         """The state when the market opened."""
@@ -50,7 +55,12 @@ class MarketState:
             raise DamagedLedgerError(ledger.name, "it does not begin with a market")
         self.market_id = hashlib.sha256(first.body.encode()).hexdigest()[:8]
         self.ledger = ledger
-        self.inventory = Inventory(opening.market, slot=slot_at(opening.market, opening.at))
+        self._check_revision(opening.revision)
+        slot = slot_at(opening.market, opening.at)
+        self.inventory = Inventory(opening.market, slot=slot, revision=opening.revision)
+        self.balances: dict[str, Decimal] = {}
+        self.holdings = Holdings() if opening.market.limits_holdings else None
+        """Kept only while the terms have a `per_account`."""
         self.last = first
         self.time = opening.at
         self.clock_steps = ClockSteps()
@@ -59,18 +69,24 @@ class MarketState:
         self.terms_versions = [_version(first.seq, opening.market)]
 
     @classmethod
-    def resume(cls, ledger: Ledger) -> "MarketState":
-        """The state now: the last checkpoint, and the entries since."""
+    def resume(cls, ledger: Ledger, until: int = LAST_SEQ) -> "MarketState":
+        """The state now, or after an entry: the last checkpoint, and the entries since."""
         state = cls(ledger)
-        row = ledger.last_checkpoint()
+        row = ledger.last_checkpoint(until)
         if row:
             checkpoint = decode(row)
             assert isinstance(checkpoint, Checkpoint)
             state.restore(checkpoint)
             state.apply(row, checkpoint)
-        for row in ledger.rows(after=state.last):
-            state.apply(row, decode(row))
+        state.read_on(until)
         return state
+
+    def read_on(self, until: int) -> None:
+        """Take in the ledger's next entries, up to this one."""
+        for row in self.ledger.rows(after=self.last):
+            if row.seq > until:
+                return
+            self.apply(row, decode(row))
 
     @property
     def market(self) -> Market:
@@ -85,14 +101,20 @@ class MarketState:
         twin = copy.copy(self)
         twin.inventory = self.inventory.copy()
         twin.terms_versions = list(self.terms_versions)
+        twin.balances = dict(self.balances)
+        twin.holdings = self.holdings.copy() if self.holdings else None
         return twin
+
+    def balance(self, account: str) -> Decimal:
+        """What an account has, or would open with."""
+        return self.balances.get(account, self.market.opening_balance)
 
     def names_at(self, seq: int) -> tuple[str, ...]:
         """The resources that an entry lists."""
         return self.terms_versions[self._version_at(seq)].names
 
-    def apply(self, row: Row, entry: Entry) -> None:
-        """Take in the next entry."""
+    def apply(self, row: Row, entry: Entry) -> list[Movement]:
+        """Take in the next entry. Returns the money that it moved."""
         if isinstance(entry, ClockStep):
             self.advance(entry.since or self.time)
         self.advance(entry.at)
@@ -109,20 +131,29 @@ class MarketState:
                 self.inventory.settle(entry.outcome, first_visit=not entry.seen_before)
             case Ending():
                 self.inventory.free(entry.demand, entry.slots)
+                self.inventory.pay_back(entry.refund)
                 if isinstance(entry, Expiry):
                     self._note_expired(entry.sale)
             case Change():
                 old, new = entry.claims
                 self.inventory.change(old, new, entry.payment)
+                self.inventory.pay_back(entry.refund)
             case NewTerms():
                 self.inventory = self.inventory.under(entry.market)
                 self.terms_versions.append(_version(row.seq, entry.market))
+                self.holdings = Holdings(entry.holdings) if self.market.limits_holdings else None
+            case Revision():
+                self._check_revision(entry.revision)
+                self.inventory = self.inventory.revised()
             case ClockStep():
                 self._note_clock_step(entry)
             case Checkpoint():
                 self.checkpoint_seq = row.seq
                 self.checkpoint_size = len(row.body)
+        if self.holdings:
+            self._note_holdings(self.holdings, entry)
         self.last = row
+        return move_money(self.balances, entry, self.market)
 
     def advance(self, now: int) -> None:
         """Let time pass. What that changes follows from the time, and so needs no entry."""
@@ -139,10 +170,13 @@ class MarketState:
             market=self.market if later else None,
             later_eras=later or None,
             steps=self.clock_steps if self.clock_steps.times else None,
+            balances=dict(self.balances) or None,
+            holdings=self.holdings.data(self.inventory.slot) if self.holdings else None,
         )
 
     def restore(self, kept: Checkpoint) -> None:
         """Go on from a checkpoint."""
+        self._check_revision(kept.inventory.get("revision", 1))
         if kept.market:
             self.inventory = Inventory(kept.market)
         self.inventory.restore(kept.inventory, slot_at(self.market, kept.at))
@@ -150,6 +184,42 @@ class MarketState:
         later = kept.later_eras or []
         self.terms_versions = [first, *later]
         self.clock_steps = kept.steps or ClockSteps()
+        self.balances = dict(kept.balances or {})
+        self.holdings = Holdings(kept.holdings) if self.market.limits_holdings else None
+
+    def claims_from(self, slot: int, rows: Iterable[Row]) -> list[tuple[str, Claim]]:
+        """The account and the claim of each slice that holds this slot or a later one.
+
+        The state keeps no slices, so this needs all the rows, and is for what is rare.
+        """
+        accounts: dict[str, str] = {}
+        claims: dict[str, Claim] = {}
+        for row in rows:
+            entry = decode(row) if row.holder else None
+            if isinstance(entry, Sale):
+                accounts[entry.holder] = entry.account
+            if isinstance(entry, Sale | Change) and entry.slots.stop > slot:
+                demand = reordered(entry.demand, self.names_at(row.seq), self.market.names)
+                claims[entry.holder] = Claim(demand, self.held_by(entry))
+            elif isinstance(entry, Ending | Change):
+                claims.pop(entry.holder, None)
+        return [(accounts[holder], claim) for holder, claim in claims.items()]
+
+    def _check_revision(self, revision: int) -> None:
+        if revision > REVISION:
+            raise InputError(
+                f"the ledger {self.ledger.name} is priced by revision {revision} of its policy, "
+                f"and this release has up to revision {REVISION}; upgrade dpos-market"
+            )
+
+    def _note_holdings(self, holdings: Holdings, entry: Entry) -> None:
+        slot = self.inventory.slot
+        if isinstance(entry, Ending):
+            holdings.remove(entry.account, Claim(entry.demand, entry.slots), slot)
+        if isinstance(entry, Change):
+            holdings.remove(entry.account, Claim(entry.old_demand, entry.old_slots), slot)
+        if isinstance(entry, Sale | Change):
+            holdings.add(entry.account, Claim(entry.demand, self.held_by(entry)), slot)
 
     def _note_expired(self, sale: int) -> None:
         index = self._version_at(sale)
@@ -166,18 +236,14 @@ class MarketState:
 
     def _go_back_to(self, slot: int) -> None:
         """The calendar keeps no past, so a clock that is set back needs the whole ledger."""
-        held: dict[str, tuple[Amounts, range]] = {}
-        for row in takewhile(lambda row: row.seq <= self.last.seq, self.ledger.rows()):
-            entry = decode(row) if row.holder else None
-            if isinstance(entry, Sale | Change) and entry.slots.stop > slot:
-                demand = reordered(entry.demand, self.names_at(row.seq), self.market.names)
-                held[entry.holder] = demand, self.held_by(entry)
-            elif isinstance(entry, Ending | Change):
-                held.pop(entry.holder, None)
+        rows = takewhile(lambda row: row.seq <= self.last.seq, self.ledger.rows())
+        claims = self.claims_from(slot, rows)
         calendar = self.inventory.empty_calendar(slot)
-        for demand, slots in held.values():
-            calendar.book(demand, slots)
+        for _, claim in claims:
+            calendar.book(claim.demand, claim.slots)
         self.inventory.take_calendar(calendar)
+        if self.holdings:
+            self.holdings = Holdings.of(claims, slot)
 
     def held_by(self, entry: Sale | Change) -> range:
         """Those of the quoted slots that had not passed by the purchase."""

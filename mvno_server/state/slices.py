@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 from enum import StrEnum
 
-from dpos.amounts import Amounts
+from dpos.amounts import EXACT, ZERO, Amounts
 from dpos.changes import Claim, reordered
 from dpos.market import Market
 from dpos.periods import Period, slot_at
@@ -42,17 +42,28 @@ class Slice:
     seq: int
     sale: Sale
     names: tuple[str, ...]
-    """The resources when it was bought, or last changed. The next two list those."""
+    """The resources when it was bought, or last changed. Its amounts list those."""
     prices: Amounts
     demand: Amounts
     slots: range
     paid: Decimal
     expires_at: int | None
+    starts_at: int | None = None
+    refund_share: Decimal = ZERO
+    """The one that it was sold with, or else the one that it was revoked with."""
+    lowest_prices: Amounts = ()
+    refunded: Decimal = ZERO
+    from_balance: Decimal = ZERO
+    """What it has taken from its account's balance, less what has gone back there."""
     changes: int = 0
     template: TemplateData | None = None
     state: SliceState = SliceState.ACTIVE
     ended_at: int | None = None
     reason: str | None = None
+
+    @property
+    def account(self) -> str:
+        return self.sale.account
 
     @property
     def is_live(self) -> bool:
@@ -62,12 +73,20 @@ class Slice:
     @property
     def period(self) -> Period | None:
         """None unless the market is timed."""
-        start, end = self.sale.starts_at, self.expires_at
+        start, end = self.starts_at, self.expires_at
         return Period(start, end) if start and end else None
 
     @property
     def lacks_template(self) -> bool:
         return self.is_live and self.template is None
+
+    def is_moved_by(self, period: Period | None) -> bool:
+        """Whether a change to this period gives it another start."""
+        return period is not None and period.start != self.starts_at
+
+    def first_slot_for(self, period: Period | None, current_slot: int) -> int:
+        """The earliest that a change may hold. Only a move adds slots before those that it has."""
+        return current_slot if self.is_moved_by(period) else max(current_slot, self.slots.start)
 
     def claim(self, market: Market) -> Claim:
         """What it holds, in the order of a market's resources."""
@@ -83,6 +102,7 @@ class Slice:
             "slice_id": self.sale.slice_id,
             "demand": claim.demand,
             "slots": claim.slots,
+            "account": self.account,
         }
 
     def after(self, seq: int, entry: Entry, state: MarketState) -> "Slice":
@@ -96,6 +116,10 @@ class Slice:
                     demand=entry.demand,
                     slots=state.held_by(entry),
                     paid=entry.paid,
+                    refunded=entry.refunded,
+                    from_balance=entry.from_balance,
+                    lowest_prices=entry.lowest_prices,
+                    starts_at=entry.starts_at or self.sale.starts_at,
                     expires_at=entry.expires_at or self.expires_at,
                     changes=entry.number,
                     template=entry.template,
@@ -105,19 +129,29 @@ class Slice:
             case Expiry():
                 end = entry.expired_at or self.sale.expires_at
                 return replace(self, state=SliceState.EXPIRED, expires_at=end, ended_at=end)
-            case Ending():
-                reason = entry.reason if isinstance(entry, Revocation) else None
+            case Revocation():
                 return replace(
-                    self, state=SliceState(entry.state), ended_at=entry.at, reason=reason
+                    self._ended_by(entry), reason=entry.reason, refund_share=entry.refund_share
                 )
+            case Ending():
+                return self._ended_by(entry)
         return self
+
+    def _ended_by(self, entry: Ending) -> "Slice":
+        return replace(
+            self,
+            state=SliceState(entry.state),
+            ended_at=entry.at,
+            refunded=EXACT.add(self.refunded, entry.refund),
+            from_balance=EXACT.subtract(self.from_balance, entry.refund_to_balance),
+        )
 
     def as_of(self, state: MarketState, now: int) -> "Slice":
         """A lease ends on time, even if its entry comes later. A booking needs no such entry."""
         if not self.is_live or self.sale.expires_at is None or self.expires_at is None:
             return self
         end, slice_state = self.expires_at, SliceState.ACTIVE
-        start = self.sale.starts_at
+        start = self.starts_at
         if start is None:
             end = self.sale.expires_at + state.clock_steps.shift - self.sale.shift
         elif now < start or slot_at(state.market, now) < self.slots.start:
@@ -138,6 +172,10 @@ def sold(seq: int, sale: Sale, state: MarketState) -> Slice:
         slots=state.held_by(sale),
         paid=sale.payment,
         expires_at=sale.expires_at,
+        starts_at=sale.starts_at,
+        refund_share=sale.refund_share,
+        lowest_prices=sale.lowest_prices,
+        from_balance=sale.payment if sale.prepaid else ZERO,
     )
 
 

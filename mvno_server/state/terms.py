@@ -7,11 +7,19 @@ from dpos.admission import Inventory
 from dpos.amounts import to_text
 from dpos.changes import reordered
 from dpos.errors import InputError
+from dpos.files.market_file import market_to_data
 from dpos.market import Market
-from dpos.names import fold
+from dpos.names import fold, plain_unit
 from dpos.plumbing.times import timestamp
 from mvno_server.ledger.base import Ledger
+from mvno_server.ledger.codec import decode
+from mvno_server.ledger.entries import NewTerms, Opening
 from mvno_server.state.market_state import MarketState
+
+UNPROVEN_NAMES = (
+    "in a prepaid market, whoever claims a name can spend its balance: serve it with mutual TLS "
+    "(--tls DIR, without --anonymous), or with --insecure to trust the names that tenants give"
+)
 
 
 class Difference(NamedTuple):
@@ -56,13 +64,20 @@ def _new_unit(inventory: Inventory, new: Market) -> str | None:
     for slots, sold, *_ in inventory.calendar.spans():
         for resource, units in zip(old.resources, sold, strict=True):
             unit = new_units.get(fold(resource.name), resource.unit)
-            if units and unit.strip() != resource.unit.strip():
+            if units and not _same_unit(unit, resource.unit):
                 kept = repr(resource.unit) if resource.unit else "unset"
                 return (
                     f"{_sold(old, resource.name, units, slots)}, so its unit must stay {kept}; "
                     "give the new figures in the old unit, or end slices first"
                 )
     return None
+
+
+def _same_unit(one: str, other: str) -> bool:
+    """Mbps is Mbit/s, as in a table. A change of case alone, as from Mb to MB, may be meant."""
+    if fold(one) == fold(other):
+        return one.strip() == other.strip()
+    return plain_unit(one) == plain_unit(other)
 
 
 def _sold(market: Market, name: str, units: Decimal, slots: range) -> str:
@@ -72,24 +87,41 @@ def _sold(market: Market, name: str, units: Decimal, slots: range) -> str:
 
 def check_market(ledger: Ledger, market: Market) -> None:
     """Refuse a ledger that has other terms."""
-    found = differences(MarketState.resume(ledger).market, market)
-    if found:
-        term, old, new = found[0]
+    state = MarketState.resume(ledger)
+    found = differences(state.market, market)
+    if not found:
+        return
+    term, in_force, in_file = found[0]
+    difference = f"its {term} is {in_force or 'not set'}, not {in_file or 'unset'}"
+    if _was_in_force(state, market):
         raise InputError(
-            f"the ledger {ledger.name} belongs to another market: its {term} is {old}, not {new}; "
-            "put this file in force with `dpos-mvno terms`, or use the old file or a new ledger"
+            f"this market file is out of date: new terms have come into force in the ledger "
+            f"{ledger.name}, and {difference}; serve with the file of those terms"
         )
+    raise InputError(
+        f"the ledger {ledger.name} has other terms than this market file: {difference}; "
+        "serve with the file of its terms, put this one in force with `dpos-mvno terms`, "
+        "or start a new ledger"
+    )
+
+
+def _was_in_force(state: MarketState, market: Market) -> bool:
+    for version in state.terms_versions:
+        (row,) = state.ledger.newest([Opening.kind, NewTerms.kind], version.seq, 1)
+        entry = decode(row)
+        if isinstance(entry, Opening | NewTerms) and not differences(entry.market, market):
+            return True
+    return False
 
 
 def _terms(market: Market) -> dict[str, str]:
-    terms: dict[str, object] = {"list of resources": list(market.names)}
-    terms |= {key: value for key, value in vars(market).items() if key != "resources"}
-    for resource in market.resources:
-        terms |= {
-            f"{key} of {resource.name}": v for key, v in vars(resource).items() if key != "name"
-        }
-    return {
-        term: to_text(value) if isinstance(value, Decimal) else str(value)
-        for term, value in terms.items()
-        if value not in (None, "")
-    }
+    """Each term that is set, as text. What is off is left out, as it is in a market's file."""
+    data = market_to_data(market)
+    terms: dict[str, object] = {"list of resources": list(market.names), **data["market"]}
+    for resource in data["resources"]:
+        name = resource.pop("name")
+        if "cost_tiers" in resource:
+            tiers = [f"{tier['cost']} above {tier['above']}" for tier in resource["cost_tiers"]]
+            resource["cost_tiers"] = ", ".join(tiers)
+        terms |= {f"{key} of {name}": value for key, value in resource.items()}
+    return {term: "true" if value is True else str(value) for term, value in terms.items()}

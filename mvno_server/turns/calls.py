@@ -35,7 +35,7 @@ class Stage(Enum):
 
 @dataclass(eq=False, slots=True)
 class Call:
-    """A turn, or a question about a slice."""
+    """A turn, or a question about a slice or a balance."""
 
     caller: Caller
     stage: Stage

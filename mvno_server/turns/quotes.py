@@ -3,11 +3,27 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from dpos.periods import BeyondHorizonError, Period, Wish, check_end, check_wish, period_of
+from dpos.periods import (
+    BeyondHorizonError,
+    Period,
+    Wish,
+    check_end,
+    check_start,
+    check_wish,
+    period_of,
+)
 from dpos.plumbing.times import timestamp
 from dpos.v1 import market_pb2 as pb
-from mvno_server.commands import Buy, ChangeSlice, CommittedState, Quote, RefusalError, Status
-from mvno_server.state.slices import Slice
+from mvno_server.commands import (
+    HAS_BEGUN,
+    Buy,
+    ChangeSlice,
+    CommittedState,
+    Quote,
+    RefusalError,
+    Status,
+)
+from mvno_server.state.slices import Slice, SliceState
 from mvno_server.turns.calls import Call
 from mvno_server.turns.requests import checked_amounts, checked_purchase, checked_template
 
@@ -30,9 +46,13 @@ def check_opening(call: Call, committed: CommittedState, now: int) -> None:
         if held is None:
             check_wish(market, _wish(call), now)
         elif held.period is None:
-            check_wish(market, Wish(duration=change.end_ms or None), now)
+            check_wish(market, Wish(change.start_ms or None, change.end_ms or None), now)
         else:
             period = _changed_period(held, change)
+            if period and held.is_moved_by(period):
+                if held.state is not SliceState.SCHEDULED:
+                    raise RefusalError(Status.FAILED_PRECONDITION, HAS_BEGUN)
+                check_start(market, period, now)
             if period and period != held.period:
                 # A horizon that has since been cut does not keep a slice from being shortened.
                 check_end(market, period, now, granted=held.period.end)
@@ -86,4 +106,4 @@ def _wish(call: Call) -> Wish:
 def _changed_period(held: Slice, change: pb.Change) -> Period | None:
     if held.period is None:
         return None
-    return Period(held.period.start, change.end_ms or held.period.end)
+    return Period(change.start_ms or held.period.start, change.end_ms or held.period.end)

@@ -8,7 +8,7 @@ from dpos.amounts import Amounts, to_text
 from dpos.market import Market
 from dpos.periods import NO_WISH, Period, bookable_slots, period_of, slot_at
 from dpos.v1 import market_pb2 as pb
-from mvno_server.commands import CommittedState, Quote, Short, Sold
+from mvno_server.commands import Balance, CommittedState, Quote, Short, Sold
 from mvno_server.state.slices import Slice, SliceState
 
 _STATES = {
@@ -53,9 +53,23 @@ def prices(
         quote=quote_message(committed.market, quote.prices, quote.period),
         market_id=committed.market_id,
     )
+    units = [resource.unit for resource in committed.market.resources]
+    if request.HasField("calendar_from_ms") and any(units):
+        answer.units.extend(units)
+    if committed.market.has_account_rules:
+        answer.account_rules.CopyFrom(_account_rules(committed.market))
     if request.HasField("calendar_from_ms") and committed.market.slot_ms:
         answer.calendar.extend(calendar(committed, request.calendar_from_ms))
     return answer
+
+
+def _account_rules(market: Market) -> pb.AccountRules:
+    limits = [resource.per_account for resource in market.resources]
+    return pb.AccountRules(
+        prepaid=market.prepaid,
+        longest_ms=1000 * (market.longest_seconds or 0),
+        per_account=["" if limit is None else to_text(limit) for limit in limits],
+    )
 
 
 def calendar(committed: CommittedState, since: int) -> Iterator[pb.Span]:
@@ -65,8 +79,14 @@ def calendar(committed: CommittedState, since: int) -> Iterator[pb.Span]:
     beyond = bookable_slots(market, committed.time).stop
     page = range(first, min(beyond, first + _PRICES_IN_A_PAGE // len(market.resources)))
     for slots, prices in committed.inventory.price_spans(page):
-        start, end = slots.start * market.slot_ms, slots.stop * market.slot_ms
-        yield pb.Span(start_ms=start, end_ms=end, prices=map(to_text, prices))
+        runs = committed.inventory.left_spans(slots) if market.show_free else [(slots, ())]
+        for run, free in runs:
+            yield pb.Span(
+                start_ms=run.start * market.slot_ms,
+                end_ms=run.stop * market.slot_ms,
+                prices=map(to_text, prices),
+                free=map(to_text, free),
+            )
 
 
 def slice_message(committed: CommittedState, held: Slice) -> pb.Slice:
@@ -85,11 +105,19 @@ def slice_message(committed: CommittedState, held: Slice) -> pb.Slice:
         quote=quote_message(committed.market, held.prices, held.period, held.names),
         demand=map(to_text, held.demand),
         payment=to_text(held.paid),
+        refunded=to_text(held.refunded) if held.refunded else None,
+        refund_share=to_text(held.refund_share) if held.refund_share else None,
+        lowest_prices=map(to_text, held.lowest_prices),
         changes=held.changes,
         reason=held.reason,
         expires_at_ms=held.expires_at,
         template=None if held.template is None else templates.to_message(held.template),
     )
+
+
+def balance_response(balance: Balance) -> pb.GetBalanceResponse:
+    """A balance, for its account."""
+    return pb.GetBalanceResponse(account=balance.account, balance=to_text(balance.amount))
 
 
 def result_response(
@@ -102,6 +130,8 @@ def result_response(
         said.verdict = pb.VERDICT_FAIL
         said.short.extend(answer.now)
         said.beyond_capacity.extend(answer.ever)
+        said.short_at_ms = answer.slot * committed.market.slot_ms
+        said.free.extend(map(to_text, answer.free))
         return response
     held = answer.slice if isinstance(answer, Sold) else answer
     said.verdict = pb.VERDICT_SUCC

@@ -6,6 +6,7 @@ from decimal import Decimal
 from typing import TypeVar
 
 from dpos import templates
+from dpos.accounts import account_of
 from dpos.amounts import Amounts, from_text
 from dpos.names import checked_name
 from dpos.templates import TemplateData
@@ -44,6 +45,11 @@ def checked_purchase(purchase: pb.Purchase, resources: int) -> Purchase:
     holder = holder_of(purchase.key)
     name = _field("name", checked_name, purchase.name)
     return Purchase(holder, name, demand, payment)
+
+
+def checked_account(name: str, identity: str | None) -> str:
+    """The caller's account. With a certificate, the name that it gives counts for nothing."""
+    return account_of(identity or _field("name", checked_name, name))
 
 
 def checked_template(template: pb.Template) -> TemplateData:

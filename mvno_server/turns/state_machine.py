@@ -6,7 +6,8 @@ A turn is one tenant's `Negotiate` stream: it asks, is quoted, and buys or decli
 a `Call` for each, and a call's `Stage` says what it waits for. `Turns` never waits itself. Whoever
 drives it (`serve/engine.py`, or the simulator in `tests/faults`) tells it of each event:
 
-    begin, ask, hear, leave    a tenant has called, spoken or gone
+    begin, ask, ask_balance    a tenant has called
+    hear, leave                it has spoken, or gone
     finish_batch               the writer has committed some commands, and these are its answers
     tick, stop                 time has passed, or the server is stopping
 
@@ -15,7 +16,7 @@ and then takes what came of it from two queues:
     actions     for the calls: say this, then listen or end
     commands    for the writer, which alone decides and changes the ledger
 
-Each `begin`, `ask` and `hear` is answered by exactly one action, now or later.
+Each call's start, and each `hear`, is answered by exactly one action, now or later.
 
 The stages
 ----------
@@ -45,7 +46,7 @@ The stages
                           v
                       FINISHING -- stored --> end
 
-    ASKING -- say the slice --> end         (GetSlice and ReleaseSlice, which take no turn)
+    ASKING -- say the answer --> end        (GetSlice, ReleaseSlice and GetBalance take no turn)
 
 OPENING, QUOTED and SOLD wait for the tenant, until a deadline. QUEUED waits for a place in the
 window. The others wait for the writer. The method named `_after_<stage>` holds the ways out of a
@@ -70,11 +71,13 @@ from dpos.periods import slot_at
 from dpos.plumbing.times import Clock
 from dpos.v1 import market_pb2 as pb
 from mvno_server.commands import (
+    Balance,
     BatchResult,
     Command,
     CommittedState,
     DeclineQuote,
     LookUp,
+    ReadBalance,
     RefusalError,
     ReleaseSlice,
     Short,
@@ -87,7 +90,7 @@ from mvno_server.turns import replies
 from mvno_server.turns.calls import Action, Call, Stage
 from mvno_server.turns.command_queue import STALL_SECONDS, CommandQueue
 from mvno_server.turns.quotes import check_opening, command_for, quote_for
-from mvno_server.turns.requests import checked_message, checked_template, holder_of
+from mvno_server.turns.requests import checked_account, checked_message, checked_template, holder_of
 from mvno_server.turns.resumed_keys import ResumedKeys
 from mvno_server.turns.window import Caller, Window
 
@@ -144,6 +147,16 @@ class Turns:
             self._end(call, refusal=refusal)
         return call
 
+    def ask_balance(self, caller: Caller, name: str) -> Call:
+        """A tenant wants to see its balance."""
+        call = Call(caller, Stage.ASKING)
+        try:
+            self._require_selling()
+            self._send(call, Stage.ASKING, ReadBalance(checked_account(name, caller.identity)))
+        except RefusalError as refusal:
+            self._end(call, refusal=refusal)
+        return call
+
     def hear(self, call: Call, request: pb.NegotiateRequest | TimeoutError | None) -> None:
         """The next thing from a call that was listened to: a message, silence, or its end."""
         try:
@@ -170,7 +183,9 @@ class Turns:
             try:
                 if isinstance(answer, RefusalError):
                     raise answer
-                if not call.over and result.committed:
+                if isinstance(answer, Balance):
+                    self._end(call, say=replies.balance_response(answer))
+                elif not call.over and result.committed:
                     self._take_answer(call, answer, result.committed)
             except RefusalError as refusal:
                 self._end(call, refusal=refusal)

@@ -3,10 +3,11 @@
 from collections import OrderedDict
 from collections.abc import Collection
 
+from dpos.pricing import REVISION
 from mvno_server.commands import Quote
 from mvno_server.ledger.base import Row
 from mvno_server.ledger.codec import encode
-from mvno_server.ledger.entries import ClockStep, Entry, Expiry, QuotedFields, TurnFields
+from mvno_server.ledger.entries import ClockStep, Entry, Expiry, QuotedFields, Revision, TurnFields
 from mvno_server.state.market_state import MarketState
 from mvno_server.state.slices import Slice, slice_of
 
@@ -37,6 +38,16 @@ class Batch:
                 self.slices[holder] = held.as_of(state, state.time)
         for holder, rows in state.ledger.of_holders(set(holders) - self.slices.keys()).items():
             self.slices[holder] = slice_of(rows, state, state.time)
+
+    def rows_of(self, holder: str) -> list[Row]:
+        """A holder's rows, with those that are not yet committed."""
+        committed = self.state.ledger.of_holders([holder]).get(holder, [])
+        return committed + [row for row in self.rows if row.holder == holder]
+
+    def revise_policy(self) -> None:
+        """Have a ledger of an earlier release sell under this one's revision of its policy."""
+        if self.state.inventory.revision < REVISION:
+            self.record(Revision(at=self.state.time, revision=REVISION))
 
     def record(self, entry: Entry) -> None:
         self._checkpoint_if_due()

@@ -3,15 +3,20 @@
 import secrets
 from decimal import Decimal
 
+from dpos.accounts import Denial, account_of
 from dpos.amounts import EXACT, Amounts, bill, settles, to_text
-from dpos.changes import Claim, change_bill
+from dpos.changes import Claim, additions, change_bill
+from dpos.plumbing.times import timestamp
 from mvno_server.commands import (
+    HAS_BEGUN,
     Answer,
+    Balance,
     Buy,
     ChangeSlice,
     Command,
     DeclineQuote,
     Quote,
+    ReadBalance,
     RefusalError,
     ReleaseSlice,
     Short,
@@ -20,8 +25,10 @@ from mvno_server.commands import (
     StoreTemplate,
 )
 from mvno_server.ledger.entries import Change, Decline, NoCapacity, Release, Sale, TemplateGiven
+from mvno_server.state.limits import denial
 from mvno_server.state.market_state import MarketState
-from mvno_server.state.slices import Slice, sold
+from mvno_server.state.money import lowest_once_changed, money_of_change, refund_at_end
+from mvno_server.state.slices import Slice, SliceState, sold
 from mvno_server.writer.batch import Batch
 
 
@@ -39,6 +46,8 @@ def _decide(batch: Batch, command: Command) -> Answer:
         if not _under_old_terms(state, command.quote):
             batch.record(Decline(**batch.turn(command.quote, command.identity)))
         return None
+    if isinstance(command, ReadBalance):
+        return _balance(state, command.account)
     held = batch.slices.get(command.holder)
     if held is None:
         return _sell(batch, command) if isinstance(command, Buy) else None
@@ -50,8 +59,17 @@ def _decide(batch: Batch, command: Command) -> Answer:
         given = TemplateGiven(at=state.time, holder=command.holder, template=command.template)
         return batch.record_for(held, given)
     if isinstance(command, ReleaseSlice) and held.is_live:
-        return batch.record_for(held, Release(**held.ending(state.market, state.time)))
+        refund = refund_at_end(state, held, held.refund_share)
+        return batch.record_for(held, Release(**held.ending(state.market, state.time), **refund))
     return held
+
+
+def _balance(state: MarketState, account: str) -> Balance:
+    if not state.market.prepaid:
+        raise RefusalError(
+            Status.FAILED_PRECONDITION, "this market is not prepaid, so it keeps no balances"
+        )
+    return Balance(account, state.balance(account))
 
 
 def _sell(batch: Batch, command: Buy) -> Answer:
@@ -61,10 +79,13 @@ def _sell(batch: Batch, command: Buy) -> Answer:
     _check_quote(state, quote)
     due = bill(quote.prices, purchase.demand)
     _check_payment(purchase.payment, due)
+    wanted = Claim(purchase.demand, quote.slots)
+    account = account_of(purchase.name, command.identity)
+    _check_allowed(denial(state, account, wanted, quote.period, due))
     short = state.inventory.short_of(purchase.demand, quote.slots)
     if short:
         batch.record(NoCapacity(**batch.turn(quote, command.identity), demand=purchase.demand))
-        return _short(state, short, purchase.demand)
+        return _short(state, short, purchase.demand, [wanted])
     lease = state.terms_versions[-1].lease_ms
     starts_at = expires_at = None
     if quote.period:
@@ -81,6 +102,9 @@ def _sell(batch: Batch, command: Buy) -> Answer:
         starts_at=starts_at,
         expires_at=expires_at,
         shift=state.clock_steps.shift if lease else 0,
+        prepaid=state.market.prepaid,
+        refund_share=state.market.refund,
+        lowest_prices=quote.lowest_prices,
     )
     batch.record(sale)
     held = sold(state.last.seq, sale, state).as_of(state, state.time)
@@ -96,12 +120,21 @@ def _change(batch: Batch, command: ChangeSlice, held: Slice) -> Answer:
     if not held.is_live:
         raise RefusalError(Status.FAILED_PRECONDITION, f"the slice is {held.state}")
     _check_quote(state, quote)
+    if held.is_moved_by(quote.period) and held.state is not SliceState.SCHEDULED:
+        raise RefusalError(Status.FAILED_PRECONDITION, HAS_BEGUN)
     old = held.claim(state.market)
+    new = Claim(command.demand, quote.slots)
+    added = additions(old, new)
+    _check_horizon(state, quote, added)
     due = change_bill(quote.prices, old.demand, command.demand)
     _check_payment(command.payment, due)
-    short = state.inventory.short_of_change(old, Claim(command.demand, quote.slots))
+    money = money_of_change(state, held, new, due)
+    net_due = EXACT.subtract(due, money["refund_to_balance"])
+    _check_allowed(denial(state, held.account, new, quote.period, net_due, held))
+    short = state.inventory.short_of_change(old, new)
     if short:
-        return _short(state, short, command.demand)
+        return _short(state, short, command.demand, added)
+    starts_at, expires_at = quote.period or (None, None)
     change = Change(
         **batch.quoted(quote),
         holder=command.holder,
@@ -110,9 +143,11 @@ def _change(batch: Batch, command: ChangeSlice, held: Slice) -> Answer:
         old_demand=old.demand,
         old_slots=old.slots,
         demand=command.demand,
-        payment=due,
-        paid=EXACT.add(held.paid, due),
-        expires_at=quote.period.end if quote.period else None,
+        account=held.account,
+        **money,
+        lowest_prices=lowest_once_changed(state, held, new, quote.lowest_prices),
+        starts_at=None if starts_at == held.sale.starts_at else starts_at,
+        expires_at=expires_at,
         template=command.template,
     )
     return batch.record_for(held, change)
@@ -137,6 +172,33 @@ def _check_payment(offered: Decimal, due: Decimal) -> None:
         )
 
 
-def _short(state: MarketState, short: list[int], demand: Amounts) -> Short:
+def _check_allowed(denied: Denial | None) -> None:
+    if denied:
+        raise RefusalError(Status.FAILED_PRECONDITION, denied.reason, denied.outcome)
+
+
+def _check_horizon(state: MarketState, quote: Quote, added: list[Claim]) -> None:
+    """A slice may keep what it has beyond a horizon that was cut, but gets no more there."""
+    if quote.period is None:
+        return
+    latest_end = state.time + state.market.horizon_ms
+    for demand, slots in added:
+        end = min(quote.period.end, slots.stop * state.market.slot_ms)
+        if slots and any(demand) and end > latest_end:
+            raise RefusalError(
+                Status.OUT_OF_RANGE,
+                "the change asks for more beyond the market's horizon; "
+                f"the latest end for that is now {timestamp(latest_end)}",
+            )
+
+
+def _short(state: MarketState, short: list[int], demand: Amounts, wanted: list[Claim]) -> Short:
     capacity = state.market.capacity
-    return Short(now=short, ever=[c for c in short if demand[c] > capacity[c]])
+    ever = [place for place in short if demand[place] > capacity[place]]
+    if not state.market.show_free:
+        return Short(short, ever)
+    inventory = state.inventory
+    firsts = [inventory.first_short(claim.demand, claim.slots) for claim in wanted]
+    slot = min(first for first in firsts if first is not None)
+    _, free = next(inventory.left_spans(range(slot, slot + 1)))
+    return Short(short, ever, slot, free)

@@ -5,12 +5,12 @@ All that touches the ledger goes through `work`, which blocks, and so has a thre
 
 from collections.abc import Callable, Sequence
 
-from dpos.errors import DposError
+from dpos.errors import DposError, InputError
 from dpos.market import Market
 from dpos.plumbing.times import Clock
 from mvno_server.commands import BatchResult, Command, CommittedState, RefusalError, Status
 from mvno_server.ledger.base import Ledger, LedgerError, LedgerLostError
-from mvno_server.state.terms import check_market
+from mvno_server.state.terms import UNPROVEN_NAMES, check_market
 from mvno_server.writer.writer import Writer, open_market
 
 
@@ -18,8 +18,15 @@ class Leadership:
     """Holds the writer while this server leads."""
 
     def __init__(
-        self, ledger: Ledger, market: Market, clock: Clock, log: Callable[..., None]
+        self,
+        ledger: Ledger,
+        market: Market,
+        clock: Clock,
+        log: Callable[..., None],
+        *,
+        trusts_names: bool = True,
     ) -> None:
+        self._trusts_names = trusts_names
         self._ledger = ledger
         self._market = market
         self._clock = clock
@@ -44,7 +51,7 @@ class Leadership:
             if self._committed is None:
                 assert not commands
                 return self._try_to_lead()
-            self._writer = self._writer or Writer(self._ledger, self._clock)
+            self._writer = self._writer or self._new_writer()
             result = self._writer.serve(commands)
         except DposError as error:
             if self._committed is None and not isinstance(error, LedgerError):
@@ -59,13 +66,20 @@ class Leadership:
             return self._stand_down("it is a standby")
         open_market(self._ledger, self._market, self._clock)
         self._check_market()
-        self._writer = Writer(self._ledger, self._clock)
+        self._writer = self._new_writer()
         result = self._writer.serve([])
         state = self._writer.state
         self._committed = result.committed
         self._reason = ""
         self._log("leading", entries=state.last.seq, slices=state.inventory.slices)
         return result
+
+    def _new_writer(self) -> Writer:
+        writer = Writer(self._ledger, self._clock, trusts_names=self._trusts_names)
+        # The terms may have changed while this server stood by.
+        if writer.state.market.prepaid and not self._trusts_names:
+            raise InputError(UNPROVEN_NAMES)
+        return writer
 
     def _check_market(self) -> None:
         """Once, as soon as there are terms. After that it follows the ledger's."""

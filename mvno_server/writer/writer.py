@@ -11,11 +11,13 @@ from collections.abc import Sequence
 
 from dpos.market import Market
 from dpos.plumbing.times import Clock
+from dpos.pricing import REVISION
 from mvno_server.commands import (
     BatchResult,
     Command,
     CommittedState,
     DeclineQuote,
+    ReadBalance,
 )
 from mvno_server.ledger.base import Ledger
 from mvno_server.ledger.codec import encode
@@ -30,20 +32,24 @@ from mvno_server.writer.timekeeper import Timekeeper
 
 _DIRECTIVES_EVERY = 250
 """Milliseconds, while the writer is busy."""
+_WITHOUT_A_KEY = (DeclineQuote, ReadBalance)
 
 
 def open_market(ledger: Ledger, market: Market, clock: Clock) -> None:
     """Write the first entry of a ledger that this process leads, unless it has one."""
     if ledger.opening() is None:
-        opening = Opening(at=clock.wall(), market=market, nonce=secrets.token_hex(4))
+        nonce = secrets.token_hex(4)
+        opening = Opening(at=clock.wall(), market=market, nonce=nonce, revision=REVISION)
         ledger.append([encode(opening, None)])
 
 
 class Writer:
     """Sells from a ledger that this process leads."""
 
-    def __init__(self, ledger: Ledger, clock: Clock) -> None:
+    def __init__(self, ledger: Ledger, clock: Clock, *, trusts_names: bool = True) -> None:
+        """`trusts_names`: whether certificates prove them, or the operator does without."""
         self._ledger = ledger
+        self._trusts_names = trusts_names
         self._clock = clock
         self.state = MarketState.resume(ledger)
         self._time = Timekeeper(clock, self.state.time)
@@ -56,10 +62,13 @@ class Writer:
         """Answer some commands, after whatever time and operators have brought, all on disk."""
         batch = Batch(self.state, self._recent)
         self._pass_time(batch)
+        batch.revise_policy()
         directives = self._waiting_directives(idle=not commands)
-        batch.fetch({one.holder for one in commands if not isinstance(one, DeclineQuote)})
+        batch.fetch({one.holder for one in commands if not isinstance(one, _WITHOUT_A_KEY)})
         answers = [decide(batch, command) for command in commands]
-        replies = [(name, obey(batch, body)) for name, body in directives]
+        replies = [
+            (name, obey(batch, body, trusts_names=self._trusts_names)) for name, body in directives
+        ]
         if batch.rows or replies:
             self._ledger.append(batch.rows, replies)
         elif not commands:

@@ -116,7 +116,7 @@ def test_new_terms_come_into_force_on_a_running_server(serve, ledger, terms):
             assert cause in fails(*terms(new, ledger), "--json")
         mvno.release(wallet)
     server.stop()
-    assert "`dpos-mvno terms`" in fails(
+    assert "this market file is out of date" in fails(
         "dpos-mvno", "serve", server.market_file, "--ledger", ledger
     )
     run(*terms(market(), ledger))

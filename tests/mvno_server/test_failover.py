@@ -93,7 +93,7 @@ def test_a_sale_whose_commit_was_never_confirmed_is_found_again(serve, postgres,
 
 def test_a_standby_for_another_market_is_refused(serve, database):
     serve(ledger=database)
-    with pytest.raises(AssertionError, match="belongs to another market"):
+    with pytest.raises(AssertionError, match="has other terms than this market file"):
         serve(terms=replace(market(), lease_seconds=Decimal(5)), ledger=database)
 
 

@@ -134,7 +134,7 @@ def test_a_lease_lasts_its_term_however_the_clock_is_set(ledger, days):
 
 def test_another_market_is_refused_with_the_difference(ledger):
     fill(ledger)
-    refused = pytest.raises(InputError, match="another market: its capacity of cpu is 100, not 200")
+    refused = pytest.raises(InputError, match="market file: its capacity of cpu is 100, not 200")
     with open_ledger(ledger) as opened, refused:
         check_market(opened, market(capacity=200))
 
@@ -142,7 +142,7 @@ def test_another_market_is_refused_with_the_difference(ledger):
 @pytest.mark.parametrize(
     ("sql", "error", "cause"),
     [
-        ("UPDATE dpos_format SET version = 3", InputError, "newer format 3"),
+        ("UPDATE dpos_format SET version = 4", InputError, "newer format 4"),
         ("DELETE FROM dpos_entries WHERE seq = 3", DamagedLedgerError, "entry 3 is missing"),
         (
             "UPDATE dpos_entries SET body = replace(body, '40', '4') WHERE seq = 2",

@@ -77,4 +77,4 @@ ledger.lead()
         assert (opened.version(), audit(opened)) == (1, counts)
     with open_ledger(ledger, writer=True) as opened:
         wait_until(opened.lead)
-        assert (opened.version(), list(opened.rows()), audit(opened)) == (2, rows, counts)
+        assert (opened.version(), list(opened.rows()), audit(opened)) == (3, rows, counts)

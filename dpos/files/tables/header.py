@@ -8,7 +8,7 @@ from itertools import islice
 
 from dpos.errors import excerpt, nearest, unknown
 from dpos.files.numbers import looks_numeric
-from dpos.names import fold
+from dpos.names import fold, plain_unit
 
 LINE = re.compile(r"[^\n]*\n|[^\n]+")
 _DELIMITERS = ",;\t|"
@@ -211,15 +211,8 @@ def _name_and_unit(cell: str, known: Mapping[str, str]) -> tuple[str | None, str
 
 
 def _unit_warnings(line: int, name: str, unit: str, wanted: str | None) -> Iterable[str]:
-    if not unit or wanted is None or _plain_unit(unit) == _plain_unit(wanted):
+    if not unit or wanted is None or plain_unit(unit) == plain_unit(wanted):
         return []
     if not wanted:
         return [f"{name} is in {excerpt(unit)}, and the market states no unit to check that by"]
     raise LineError(line, f"{name} is in {excerpt(unit)}, but must be in {wanted}; convert it")
-
-
-def _plain_unit(unit: str) -> str:
-    """One spelling for Mbps, Mb/s and Mbit/s, and for singular and plural. MB/s stays apart."""
-    folded = fold(re.sub(r"b(ps|/s|its/s)$", "bit/s", unit)).replace(" ", "")
-    folded = re.sub("^sec(ond)?s?$", "s", folded)
-    return folded.removesuffix("s") if len(folded) > 3 else folded
