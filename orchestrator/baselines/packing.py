@@ -50,6 +50,10 @@ class Stock:
         bills: Array = ((before[self.stop] - before[self.first]) * self.shares).sum(axis=1)
         return bills
 
+    def left_and_wanted(self, n: int, room: Array) -> tuple[Array, Array]:
+        """A view of a tenant's slots in `room` (a row for each resource), and its shares."""
+        return room[:, self.first[n] : self.stop[n]], self.shares[n, :, None]
+
     def take(self, kept: Mask) -> "Stock":
         return Stock(self.first[kept], self.stop[kept], self.shares[kept], self.slots)
 
@@ -160,15 +164,19 @@ class Uses:
         Given `gains`, a tenant must also gain as much as it adds in surcharges.
         """
         chosen = np.zeros(len(self), dtype=bool)
-        rooms = [(s, np.full((s.resources, s.slots), 1 + SLACK / 2)) for s in self.stocks]
+        rooms = [np.full((stock.resources, stock.slots), 1 + SLACK / 2) for stock in self.stocks]
         for n in order.tolist():
-            needs = [(room[:, s.first[n] : s.stop[n]], s.shares[n, :, None]) for s, room in rooms]
-            if not all((left >= wanted).all() for left, wanted in needs):
+            left, wanted = self.market.left_and_wanted(n, rooms[0])
+            if not (left >= wanted).all():
                 continue
-            if gains is not None and gains[n] < self._added_surcharge(n, needs[0][0]):
+            if gains is not None and gains[n] < self._added_surcharge(n, left):
                 continue
-            for left, wanted in needs:
-                np.subtract(left, wanted, out=left)
+            if self.accounts is not None:
+                own_left, own_wanted = self.accounts.left_and_wanted(n, rooms[1])
+                if not (own_left >= own_wanted).all():
+                    continue
+                own_left -= own_wanted
+            left -= wanted
             chosen[n] = True
         return chosen
 
