@@ -9,8 +9,6 @@ from typing import TypedDict
 import numpy as np
 
 from dpos.admission import terms_of
-from dpos.errors import InputError
-from dpos.market import Market
 from dpos.pricing.dpos import Dpos
 from orchestrator.baselines.optimum import relax, solve
 from orchestrator.baselines.packing import offline, offline_trial
@@ -69,12 +67,6 @@ def measure_timed(
     if isinstance(source, TimedWorkload):
         source = timed_scenario(source, seed, number)
     scenario = source.in_order(Order.LISTED, seed)
-    for algorithm in algorithms:
-        if algorithm.name == OPTIMUM:
-            raise InputError("a timed optimum takes too long for a study; ratios use its LP bound")
-        reason = algorithm.why_unfit(scenario.market)
-        if reason:
-            raise InputError(reason)
     (trial_seed,) = trial_seeds(seed, range(number, number + 1))
     figures = {}
     for algorithm in algorithms:
@@ -95,9 +87,6 @@ def _trials(source: Workload | Trials, seed: int, numbers: range) -> Trials:
 
 
 def _run_algorithm(algorithm: Algorithm, trials: Trials, seeds: list[int]) -> tuple[Columns, float]:
-    reason = algorithm.why_unfit(Market((), expected_tenants=trials.terms.expected_tenants))
-    if reason:
-        raise InputError(reason)
     policy = algorithm.policy()
     proof = {}
     began = time.perf_counter()

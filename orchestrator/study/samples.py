@@ -19,7 +19,7 @@ from orchestrator.study.measure import (
     measure_one,
     measure_timed,
 )
-from orchestrator.study.plan import Point, Source, Sweep
+from orchestrator.study.plan import Point, Sweep, check_fit
 from orchestrator.study.runner import Runner, Task
 
 MEASURES = ("welfare", "share_sold", "revenue", "profit", "data_size", "stopped_early")
@@ -98,8 +98,10 @@ class Samples:
     def __init__(self, sweeps: Sequence[Sweep], size: Size, runner: Runner) -> None:
         self.sweeps = {sweep.name: sweep for sweep in sweeps}
         self.size = size
+        for sweep in sweeps:
+            check_fit(sweep)
         plans = {
-            (sweep.name, point): list(_tasks(sweep, point.source, size))
+            (sweep.name, point): list(_tasks(sweep, point, size))
             for sweep in sweeps
             for point in sweep.points
         }
@@ -126,11 +128,13 @@ class Samples:
         return next(sample for p, sample in self.along(sweep) if (p.x, p.group) == (x, group))
 
 
-def _tasks(sweep: Sweep, source: Source, size: Size) -> Iterator[tuple[str | None, Task]]:
+def _tasks(sweep: Sweep, point: Point, size: Size) -> Iterator[tuple[str | None, Task]]:
     """The tasks of one point, each with its algorithm; None stands for all the quick ones."""
+    source = point.source
+    algorithms = sweep.algorithms_at(point)
     if isinstance(source, Timed):
         for number in range(1 if isinstance(source, Scenario) else size.trials):
-            yield None, Task(measure_timed, source, size.seed, number, sweep.algorithms)
+            yield None, Task(measure_timed, source, size.seed, number, algorithms)
         return
     if isinstance(source, Trials):
         trials = len(source)
@@ -138,10 +142,10 @@ def _tasks(sweep: Sweep, source: Source, size: Size) -> Iterator[tuple[str | Non
     else:
         trials = size.trials
         numbers = source.tenants * source.resources
-    quick = [algorithm for algorithm in sweep.algorithms if algorithm.name not in SLOW]
+    quick = [algorithm for algorithm in algorithms if algorithm.name not in SLOW]
     for chunk in _chunks(trials, min(size.chunk, max(1, _NUMBERS_IN_A_CHUNK // numbers))):
         yield None, Task(measure_batch, source, size.seed, chunk, quick)
-    for algorithm in sweep.algorithms:
+    for algorithm in algorithms:
         if algorithm.name in SLOW or "seconds" in sweep.figures:
             for number in range(min(trials, size.slow_trials)):
                 yield algorithm.name, Task(measure_one, source, size.seed, number, algorithm)
