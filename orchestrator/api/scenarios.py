@@ -115,7 +115,8 @@ def build_scenario(
     if too_large:
         _, warning = too_large
         warnings.warn(warning, stacklevel=2)
-    for doubt in doubtful_times(market, scenario.tenants):
+    doubt = doubtful_times(market, scenario.tenants)
+    if doubt:
         warnings.warn(doubt, stacklevel=2)
     return scenario
 

@@ -96,7 +96,10 @@ def compare(
 )
 def study(
     name: Annotated[
-        str, typer.Argument(help="paper, pricing, hard, time, bytes, or a study's TOML file.")
+        str,
+        typer.Argument(
+            help="paper, pricing, hard, time, traces, tiers, strategies, bytes, or a study's TOML file."
+        ),
     ],
     out: Out,
     trials: Annotated[
@@ -112,7 +115,7 @@ def study(
     series: Annotated[str, typer.Option(metavar="A,B", help="Draw only these algorithms.")] = "",
     data: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="For `pricing` and `time`: the outside data."),
+        typer.Option(metavar="DIR", help="For `pricing`, `time` and `traces`: the outside data."),
     ] = None,
     workers: Annotated[int | None, typer.Option(min=1, help="By default, one a core.")] = None,
     scheduler: Annotated[

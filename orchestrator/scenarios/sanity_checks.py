@@ -8,7 +8,7 @@ from dpos.market import Market
 from orchestrator.scenarios.scenario import Arrival
 
 _FAR_BELOW = 10
-_SPREADSHEET_DAYS = range(36_526, 73_051)
+SPREADSHEET_DAYS = range(36_526, 73_051)
 """The years 2000 to 2099, as spreadsheets count days."""
 
 
@@ -32,28 +32,26 @@ def never_fitting(market: Market, tenants: Sequence[Arrival]) -> tuple[int, str]
     )
 
 
-def doubtful_times(market: Market, tenants: Sequence[Arrival]) -> list[str]:
-    """Warnings of times that seem to be in hours, minutes or days, and not in seconds."""
+def doubtful_times(market: Market, tenants: Sequence[Arrival]) -> str | None:
+    """A warning of times that seem to be in hours, minutes or days, and not in seconds."""
     periods = [one.period for one in tenants if one.period]
     if not periods:
-        return []
+        return None
     remedy = (
         f"and a slot is {market.slot_seconds:,} s; "
         "times are read as seconds, so convert any other unit"
     )
-    longest = max(period.end - period.start for period in periods)
-    if longest * _FAR_BELOW <= market.slot_ms:
-        return [
-            f"every duration is far below a slot: the longest is {longest / 1000:g} s, {remedy}"
-        ]
     starts = [period.start for period in periods]
     spread = max(starts) - min(starts)
-    if 0 < max(starts) * _FAR_BELOW <= market.slot_ms:
-        latest = max(starts) / 1000
-        return [f"every start is far below a slot: the latest is at {latest:g} s, {remedy}"]
-    if min(starts) // 1000 in _SPREADSHEET_DAYS and 0 < spread * _FAR_BELOW <= market.slot_ms:
-        return [
+    if min(starts) // 1000 in SPREADSHEET_DAYS and 0 < spread * _FAR_BELOW <= market.slot_ms:
+        return (
             f"the starts look like a spreadsheet's numbers for dates, as {min(starts) / 1000:g}, "
             "and were read as seconds; format those cells as dates"
-        ]
-    return []
+        )
+    longest = max(period.end - period.start for period in periods)
+    if longest * _FAR_BELOW <= market.slot_ms:
+        return f"every duration is far below a slot: the longest is {longest / 1000:g} s, {remedy}"
+    if 0 < max(starts) * _FAR_BELOW <= market.slot_ms:
+        latest = max(starts) / 1000
+        return f"every start is far below a slot: the latest is at {latest:g} s, {remedy}"
+    return None

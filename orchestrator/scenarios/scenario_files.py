@@ -178,8 +178,9 @@ def _warn_of_likely_mistakes(table: Table, market: Market, by_line: dict[int, Ar
     if too_large:
         place, warning = too_large
         table.warn(lines[place], warning)
-    for warning in doubtful_times(market, tenants):
-        warnings.warn(f"{table.path}: {warning}", stacklevel=1)
+    doubt = doubtful_times(market, tenants)
+    if doubt:
+        warnings.warn(f"{table.path}: {doubt}", stacklevel=1)
 
 
 def _amount_in(table: Table, row: Row, column: str) -> Decimal:

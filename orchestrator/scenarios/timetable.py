@@ -19,9 +19,11 @@ from dpos.errors import excerpt
 from dpos.files.moments import parse_moment
 from dpos.files.times import parse_duration, parse_start
 from dpos.market import Market
+from orchestrator.scenarios.sanity_checks import SPREADSHEET_DAYS
 from orchestrator.scenarios.scenario import LATEST_SECONDS, Arrival, in_time
 
 _POINTS = ("arrival", "start", "end")
+_MOST_DAYS = 366
 _YEAR_3000 = 32_503_680_000
 
 
@@ -48,6 +50,8 @@ class Timetable:
         self._form: _Form | None = None
         self._first_point = ""
         self._first_arrival: Decimal | None = None
+        self._first_end: Decimal | None = None
+        self._all_like_days = True
         self._without_zone: str | None = None
         self._with_zone: str | None = None
 
@@ -62,11 +66,14 @@ class Timetable:
             raise ValueError(f"start: {given['start']} is before the arrival at {given['arrival']}")
         if self._first_arrival is None or arrival < self._first_arrival:
             self._first_arrival = arrival
+        self._all_like_days &= all(int(point) in SPREADSHEET_DAYS for point in points.values())
         if "end" not in given:
             if "duration" not in given:
                 raise ValueError("duration: is empty; give a duration or an end")
             return Booking(arrival, start, _duration(given["duration"]))
         length = points["end"] - start
+        self._first_end = self._first_end or points["end"]
+        self._all_like_days &= length < _MOST_DAYS
         if length <= 0:
             began = given.get("start", given["arrival"])
             raise ValueError(f"end: {given['end']} is not after the start at {began}")
@@ -81,6 +88,11 @@ class Timetable:
 
     def place(self, tenant: Arrival, booking: Booking) -> Arrival:
         """The tenant with its times. Call this once all are read, since they set the opening."""
+        if self._all_like_days and self._first_end and self._market.slot_ms > 1000 * _MOST_DAYS:
+            raise ValueError(
+                f"end: {to_text(self._first_end)} looks like a spreadsheet's number for a date; "
+                "format those cells as dates, or give durations if the times are seconds"
+            )
         opening = ZERO
         if self._form is not _Form.FROM_OPENING and self._first_arrival:
             opening = self._first_arrival - self._first_arrival % (self._market.slot_seconds or 1)

@@ -12,8 +12,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from dpos.amounts import to_text
 from dpos.errors import InputError, unknown
-from dpos.files.document import Amount, Section
-from dpos.files.times import parse_duration
+from dpos.files.document import Amount, Section, WholeSeconds
 from dpos.market import MAX_HORIZON_SLOTS, Market
 from dpos.names import fold
 from dpos.periods import slots_of
@@ -27,10 +26,6 @@ _NOISE = 0.5
 """σ of the lognormal factor in each value, as in the timed workloads."""
 
 
-def _seconds(given: object) -> float:
-    return parse_duration(given).total_seconds()
-
-
 def _by_resource(given: object) -> object:
     if isinstance(given, dict):
         return {name: str(units) for name, units in given.items()}
@@ -40,16 +35,15 @@ def _by_resource(given: object) -> object:
     return dict(pairs)
 
 
-Seconds = Annotated[int, BeforeValidator(_seconds)]
-
-
 class TraceSettings(Section):
     """How a trace becomes a market."""
 
     rows: int | None = Field(None, ge=1, le=10**12, description="Read only so many rows")
     skip: int = Field(0, ge=0, le=10**12, description="Pass over so many rows first")
-    slot_seconds: Seconds = Field(300, ge=1, le=10**8, description="A slot's length, as 5m")
-    cut_seconds: Seconds = Field(86_400, ge=1, description="Cut longer requests to this, as 8h")
+    slot_seconds: WholeSeconds = Field(300, ge=1, le=10**8, description="A slot's length, as 5m")
+    cut_seconds: WholeSeconds = Field(
+        86_400, ge=1, description="Cut longer requests to this, as 8h"
+    )
     speedup: float = Field(1, ge=1e-3, le=1e6, description="Arrivals come so many times as fast")
     load: float = Field(3, ge=1e-3, le=1000, description=LOAD)
     capacity: Annotated[dict[str, Amount], BeforeValidator(_by_resource)] = Field(

@@ -12,6 +12,7 @@ from orchestrator.study.builtin.hard import hard_study
 from orchestrator.study.builtin.paper import paper_study
 from orchestrator.study.builtin.pricing import pricing_study
 from orchestrator.study.builtin.timed import time_study
+from orchestrator.study.builtin.traces import traces_study
 from orchestrator.study.builtin.wire import bytes_study
 from orchestrator.study.output import study_text, write_study
 from orchestrator.study.runner import Runner
@@ -55,14 +56,15 @@ def run_study(request: Request, runner: Runner, out: Path) -> tuple[dict[str, An
 
 
 def _study(request: Request, runner: Runner) -> Study:
-    if request.data and request.name not in ("pricing", "time"):
-        raise InputError("--data goes with the studies `pricing` and `time`")
+    if request.data and request.name not in ("pricing", "time", "traces"):
+        raise InputError("--data goes with the studies `pricing`, `time` and `traces`")
     if request.name == "bytes" and (request.trials or request.own_policies):
         raise InputError("`bytes` runs one live market a point: leave out --trials and --policy")
     built_in: dict[str, Callable[[], Study]] = {
         "paper": paper_study,
         "pricing": lambda: pricing_study(request.data),
         "time": lambda: time_study(request.data),
+        "traces": lambda: traces_study(request.data),
         "bytes": lambda: bytes_study(runner, request.seed),
         "hard": lambda: hard_study(runner, request.seed, request.trials, request.own_policies),
     }

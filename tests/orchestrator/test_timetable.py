@@ -68,6 +68,7 @@ def test_dates_with_no_zone_are_utc_with_one_warning(load):
             "0,1h,7200",
             "line 2: the duration is 3600 s, but the end is 7200",
         ),
+        ("arrival,end", "46510.375,46510.5", "spreadsheet's number for a date"),
         ("arrival,end", "7200,3600", "not after the start"),
         ("arrival,end", "0,2027-05-03T13:00Z", "is a date, but '0' is seconds from"),
         ("arrival,end", f"0,{NOON}", "one form"),

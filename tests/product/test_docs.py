@@ -16,7 +16,9 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r"^```(sh|python)\n(.*?)^```", re.M | re.S)
 # These have tests of their own, or take minutes.
 ELSEWHERE = re.compile(
-    r"docker compose|^(sudo )?make |study (paper|pricing|hard|time|bytes)|--rivals", re.M
+    r"docker compose|^(sudo )?make |study (paper|pricing|hard|time|bytes)|--rivals"
+    r"|--trace |study (traces|strategies|tiers)",
+    re.M,
 )
 
 

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from dpos.errors import InputError
 from dpos.pricing import UNTIMED
-from orchestrator.scenarios.scenario_files import read_scenario
 from orchestrator.scenarios.trials import Trials
 from orchestrator.scenarios.workload import Workload
+from orchestrator.study.builtin.given_markets import HOW_TO_MAKE, given_markets
 from orchestrator.study.builtin.knapsacks import read_knapsacks
 from orchestrator.study.estimate import Estimate, ratio_of
 from orchestrator.study.plan import Point, Source, Sweep, named
@@ -23,7 +24,7 @@ These stay in the study's data, where released scripts may read them, and are no
 
 
 def pricing_study(data: Path | None) -> Study:
-    """`data` holds the two outside data sets, which the project does not ship."""
+    """`data` holds outside data sets, which the project does not ship."""
     heavy: dict[str, Any] = {"load": 3, "demand": "lognormal"}
     sparse = Workload(tenants=500, resources=6, cv=1, zero_share=0.3, **heavy)
     lognormal = {
@@ -34,9 +35,7 @@ def pricing_study(data: Path | None) -> Study:
     targets: Targets = {"paper, C = 3": (Workload(), 1.02)}
     targets |= {"paper, C = 9": (Workload(resources=9), 1.02), **lognormal}
     if data:
-        alibaba = read_scenario(data / "alibaba/market.toml", data / "alibaba/tenants.csv")
-        targets["mknapcb1"] = read_knapsacks(data / "orlib" / "mknapcb1.txt"), 1.09
-        targets["alibaba"] = alibaba.as_trial(), 1.03
+        targets |= _outside_data(data)
     for name, (workload, _) in lognormal.items():
         for factor in (0.5, 2):
             wrong = workload.model_copy(update={"forecast": factor})
@@ -48,8 +47,23 @@ def pricing_study(data: Path | None) -> Study:
         trials=1000,
         slow_trials=0,
         conclude=lambda samples: [_welfare(samples, targets), profit_table(samples)],
-        notes=[] if data else ["mknapcb1 and alibaba were not measured: they need --data DIR."],
+        notes=[] if data else ["No outside data was measured: that needs --data DIR."],
     )
+
+
+def _outside_data(data: Path) -> Targets:
+    targets: Targets = {}
+    knapsacks = data / "orlib" / "mknapcb1.txt"
+    if knapsacks.exists():
+        targets["mknapcb1"] = read_knapsacks(knapsacks), 1.09
+    for name, scenario in given_markets(data, timed=False, taken=targets).items():
+        targets[name] = scenario.as_trial(), 1.03
+    if not targets:
+        raise InputError(
+            f"{data}: it holds no orlib/mknapcb1.txt, and no market without time; "
+            f"{HOW_TO_MAKE} and --untimed"
+        )
+    return targets
 
 
 def _welfare(samples: Samples, targets: Targets) -> Table:
