@@ -14,13 +14,15 @@ from tenant_client.model.tenant import Template, Tenant
 from tenant_client.model.tenant_file import load_tenant
 from tenant_client.mvno import Mvno
 from tenant_client.network.connection import UnreachableError
-from tenant_client.rental import Rental, Span
+from tenant_client.rental import Balance, Finding, Rental, Span
 from tenant_client.wallet import Wallet
 
 __all__ = [
+    "Balance",
     "ByQos",
     "ByRateTier",
     "DposError",
+    "Finding",
     "Flow",
     "Identity",
     "InputError",

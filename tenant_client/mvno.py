@@ -1,34 +1,38 @@
 """An MVNO, as a tenant sees it."""
 
+import builtins
 import os
+import warnings
 from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
 from typing import Self
 
-from dpos.errors import DposError, InputError
+from dpos.amounts import EXACT, ZERO, total
+from dpos.errors import DposError, InputError, excerpt
+from dpos.files.times import parse_time, read_option
 from dpos.outcome import Outcome
 from dpos.plumbing.address import DEFAULT_ADDRESS, parse_addresses
-from dpos.plumbing.times import timestamp
-from tenant_client.model.tenant import Tenant
+from dpos.v1 import market_pb2 as pb
+from tenant_client.calendar import Calendar, read_calendar, span_of
+from tenant_client.model.tenant import Start, Tenant
 from tenant_client.network.connection import Connection
 from tenant_client.network.grpc_network import GrpcNetwork
 from tenant_client.network.interface import Network
-from tenant_client.rental import Rental, Span
-from tenant_client.starts import start_asked
+from tenant_client.rental import Balance, Finding, Rental, Span
 from tenant_client.turns.answers import (
-    by_resource,
+    amount_in,
     lacks_template,
     prices_in,
-    protocol_error,
     receipt_of,
     receipt_with_differences,
     state_of,
 )
+from tenant_client.turns.buying import buy, purchase_with
 from tenant_client.turns.change import Change
-from tenant_client.turns.holdings import Holdings, reconcile
-from tenant_client.turns.purchase import Purchase
-from tenant_client.wallet import KeyRecord, OpenWallet, Wallet, open_wallet
+from tenant_client.turns.forfeits import Confirm, Consent, Loss, loss_of
+from tenant_client.turns.holdings import Holdings, reconcile, store_slice
+from tenant_client.wallet import OpenWallet, Wallet, copy_of_each_label, open_wallet
 
 
 class Mvno:
@@ -38,6 +42,9 @@ class Mvno:
     standbys. `tls` is a folder with ca.crt, and for mutual TLS tls.crt and tls.key. A call that
     fails in a way that may pass is retried for `retry_for` seconds: by default 15, or 5 at a single
     address that has never answered.
+
+    A wallet holds one slice for each `label`, and one with no label. Before a change or a release
+    forfeits money, it calls `confirm(forfeit, refund)`, if given, and stops unless that is true.
     """
 
     def __init__(
@@ -66,158 +73,212 @@ class Mvno:
         """The price of one unit of each resource. It takes no turn."""
         return prices_in(self._connection.get_prices().quote)
 
-    def calendar(self, limit: int | None = None) -> list[Span]:
-        """The prices of every slot up to the horizon; empty unless the market is timed.
+    def calendar(
+        self, limit: int | None = None, *, start: Start = None, end: Start = None
+    ) -> builtins.list[Span]:
+        """The slots from `start` or now, up to `end` or the horizon; none unless it is timed.
 
-        With a limit, only that many spans are fetched, from now on.
+        With a limit, only that many spans are fetched.
         """
         if limit is not None and limit < 1:
             raise InputError(f"the limit must be 1 or more, not {limit}")
-        spans: list[Span] = []
-        since = 0
-        while True:
-            page = self._connection.get_prices(calendar_from_ms=since)
-            if not page.calendar:
-                return spans
-            if page.calendar[-1].end_ms <= since:
-                raise protocol_error("its calendar does not go on")
-            since = page.calendar[-1].end_ms
-            for span in page.calendar:
-                start = str(timestamp(span.start_ms))
-                end = str(timestamp(span.end_ms))
-                prices = by_resource(page.quote, span.prices)
-                if spans and spans[-1].prices == prices:
-                    start = spans.pop().start
-                elif len(spans) == limit:
-                    return spans
-                spans.append(Span(start, end, prices))
+        since, until = times_between("start", start, "end", end)
+        return [span_of(run) for run in self._calendar(since, until, limit).runs]
 
-    def rent(self, tenant: Tenant, wallet: Wallet) -> Rental:
+    def find(
+        self,
+        tenant: Tenant,
+        wallet: Wallet | None = None,
+        *,
+        after: Start = None,
+        before: Start = None,
+        cheapest: bool = False,
+    ) -> Finding:
+        """The earliest period, or the cheapest, that the tenant could book. It never buys.
+
+        The wallet's slices count towards the account's limits.
+        """
+        from tenant_client.find import Query, find_period
+
+        since, until = times_between("after", after, "before", before)
+        calendar = self._calendar(since, until)
+        rules = calendar.posted.account_rules
+        held: builtins.list[pb.Slice] = []
+        if wallet and any(rules.per_account):
+            for keys in copy_of_each_label(wallet):
+                live = reconcile(keys, self._connection, calendar.posted).live
+                held += [one.slice for one in live]
+        credit = self._balance(tenant.name).balance if rules.prepaid else None
+        return find_period(Query(tenant, since, until, cheapest), calendar, held, credit)
+
+    def balance(self, tenant: Tenant | str) -> Balance:
+        """The credit of a tenant, or of its name. Under mutual TLS, that of the certificate."""
+        # An earlier release has no such call, and no prepaid market either.
+        if not self._connection.get_prices().account_rules.prepaid:
+            raise DposError(
+                f"the market at {self._connection.name} is not prepaid, so it keeps no balances"
+            )
+        return self._balance(tenant if isinstance(tenant, str) else tenant.name)
+
+    def rent(self, tenant: Tenant, wallet: Wallet, *, label: str | None = None) -> Rental:
         """Rent a slice if it is worth its bill, or get the receipt of the one in the wallet."""
-        with open_wallet(wallet) as keys:
+        with open_wallet(wallet, label) as keys:
             held = reconcile(keys, self._connection)
-            notes = held.notes + _notes_on_other_slices(held)
+            notes = _notes_on(held)
             if not held.live:
-                rental = self._buy(tenant, keys, held)
-                notes += held.elsewhere
+                rental = buy(self._connection, tenant, keys, held)
+                notes += tuple(held.elsewhere)
             else:
                 record, found = held.live[0]
                 if lacks_template(found):
-                    rental = self._purchase(tenant, keys, record, in_doubt=True)
+                    rental = purchase_with(self._connection, tenant, keys, record, in_doubt=True)
                 else:
                     rental = receipt_with_differences(tenant, found, record.start)
-        return replace(rental, notes=(*notes, *rental.notes))
+        return replace(rental, label=keys.label, notes=notes + rental.notes)
 
-    def status(self, wallet: Wallet) -> Rental:
+    def status(self, wallet: Wallet, *, label: str | None = None) -> Rental:
         """The receipt of the wallet's slice, or of its last one, as it is now. It never buys."""
-        with open_wallet(wallet) as keys:
-            held = reconcile(keys, self._connection)
-        slices = held.live or held.ended
-        if not slices:
-            raise self._no_slice_error(wallet, held)
-        notes = held.notes + _notes_on_other_slices(held)
-        return replace(receipt_of(slices[0].slice), notes=tuple(notes))
+        with open_wallet(wallet, label) as keys:
+            held = self._some_slice(wallet, keys)
+        latest = (held.live or held.ended)[0]
+        return replace(receipt_of(latest.slice), label=keys.label, notes=_notes_on(held))
 
-    def change(self, tenant: Tenant, wallet: Wallet) -> Rental:
-        """Give the wallet's slice the tenant's demand, duration and template, if that is worth it.
+    def list(self, wallet: Wallet) -> builtins.list[Rental]:
+        """The receipt of each label's slice, or of its last one, in the order of their starts."""
+        posted = self._connection.get_prices()
+        receipts = []
+        for keys in copy_of_each_label(wallet):
+            held = reconcile(keys, self._connection, posted)
+            for note in held.notes + held.elsewhere:
+                warnings.warn(note, stacklevel=2)
+            for one in held.live or held.ended[:1]:
+                receipts.append(replace(receipt_of(one.slice), label=keys.label))
+        return sorted(receipts, key=lambda one: (one.starts_at or "", one.label or ""))
 
-        The bill is that of this change alone. Safe to repeat. Nothing is refunded.
+    def change(
+        self,
+        tenant: Tenant,
+        wallet: Wallet,
+        *,
+        label: str | None = None,
+        confirm: Confirm | None = None,
+    ) -> Rental:
+        """Give the wallet's slice the tenant's demand, period and template, if that is worth it.
+
+        The bill and the refund are those of this change alone. Safe to repeat.
         """
-        with open_wallet(wallet) as keys:
-            held = reconcile(keys, self._connection)
-            if not held.live and not held.ended:
-                raise self._no_slice_error(wallet, held)
-            if not held.live:
-                last = held.ended[0].slice
-                raise DposError(f"slice {last.slice_id} is {state_of(last)}; rent a new one")
-            record, found = held.live[0]
-            change = Change(tenant, record, found)
-            try:
-                if change.is_needed():
-                    rental = self._connection.call(change.attempt)
-                else:
-                    rental = change.unchanged_receipt()
-            except DposError as error:
-                if not change.in_doubt:
-                    raise
-                advice = "Changing again is safe: a change happens once"
-                raise type(error)(f"{error}. {advice}") from None
-            if rental.outcome is Outcome.ADMITTED:
-                value = rental.value or tenant.value
-                keys.store_receipt(record, receipt_of(change.slice), held.market, value=value)
-        return replace(rental, notes=(*held.notes, *_notes_on_other_slices(held), *rental.notes))
+        consent = Consent(confirm)
+        notes: tuple[str, ...] = ()
+        with open_wallet(wallet, label) as keys:
+            while True:
+                held = self._some_slice(wallet, keys)
+                notes += _notes_on(held)
+                if not held.live:
+                    last = held.ended[0].slice
+                    raise DposError(f"slice {last.slice_id} is {state_of(last)}; rent a new one")
+                change = Change(tenant, *held.live[0], now=held.now)
+                if consent.covers(change.loss):
+                    break
+            rental = self._make_change(change, keys, held)
+        return replace(rental, label=keys.label, notes=(*dict.fromkeys(notes), *rental.notes))
 
-    def release(self, wallet: Wallet) -> Rental:
-        """End the wallet's slice, and get its receipt. Safe to repeat. Nothing is refunded."""
-        with open_wallet(wallet) as keys:
-            held = reconcile(keys, self._connection)
+    def release(
+        self, wallet: Wallet, *, label: str | None = None, confirm: Confirm | None = None
+    ) -> Rental:
+        """End the wallet's slice, and get its receipt with the refund. Safe to repeat."""
+        consent = Consent(confirm)
+        notes = []
+        with open_wallet(wallet, label) as keys:
+            while True:
+                held = self._some_slice(wallet, keys)
+                notes += held.notes
+                losses = [loss_of(one.slice, None, held.now) for one in held.live]
+                loss = Loss(total(one.paid for one in losses), total(one.refund for one in losses))
+                if consent.covers(loss):
+                    break
             receipts = []
-            for record, _ in held.live:
+            refund = ZERO
+            for record, before in held.live:
                 released = self._connection.release_slice(record.secret)
                 if released is not None:
                     receipt = receipt_of(released)
                     keys.store_receipt(record, receipt, held.market)
                     receipts.append(receipt)
-        notes = held.notes + [f"slice {one.slice_id} is {one.state} too" for one in receipts[1:]]
-        if receipts:
-            return replace(receipts[0], notes=tuple(notes))
-        if held.ended:
-            return replace(receipt_of(held.ended[0].slice), notes=tuple(notes))
-        raise self._no_slice_error(wallet, held)
-
-    def _no_slice_error(self, wallet: Wallet, held: Holdings) -> DposError:
-        nothing = (
-            f"{wallet.path or 'the wallet'} holds the key to no slice at {self._connection.name}"
+                    more = EXACT.subtract(receipt.refunded, receipt_of(before).refunded)
+                    refund = EXACT.add(refund, more)
+        notes += [f"slice {one.slice_id} is {one.state} too" for one in receipts[1:]]
+        if not receipts and not held.ended:
+            raise self._no_slice_error(wallet, keys, held)
+        return replace(
+            receipts[0] if receipts else receipt_of(held.ended[0].slice),
+            label=keys.label,
+            refund=refund,
+            forfeit=Loss(loss.paid, refund).forfeit if receipts else ZERO,
+            notes=tuple(notes),
         )
-        return DposError("; ".join([nothing, *held.notes, *held.elsewhere]))
 
-    def _buy(self, tenant: Tenant, keys: OpenWallet, held: Holdings) -> Rental:
-        """With a pending key if there is one, so that a turn of its own cannot buy as well."""
-        here = self._connection.name
-        if not held.pending:
-            record = keys.new_key(here, held.market, tenant.value, start_asked(tenant))
-            return self._purchase(tenant, keys, record, in_doubt=False)
-        sent_here = [record for record in held.pending if record.market or record.mvno == here]
-        record = sent_here[0] if sent_here else keys.copy(held.pending[0], here, held.market)
-        if record.start != start_asked(tenant):
-            # Until the MVNO answers, either start may be the one that buys.
-            record = keys.update(record, replace(record, start=None))
-        return self._purchase(tenant, keys, record, in_doubt=True)
+    def _calendar(self, since: int | None, until: int | None, limit: int | None = None) -> Calendar:
+        return read_calendar(self._connection, since or 0, until, limit)
 
-    def _purchase(
-        self, tenant: Tenant, keys: OpenWallet, record: KeyRecord, *, in_doubt: bool
-    ) -> Rental:
-        purchase = Purchase(tenant, record, in_doubt=in_doubt)
+    def _balance(self, name: str) -> Balance:
+        answer = self._connection.get_balance(name)
+        return Balance(answer.account, amount_in(answer.balance))
+
+    def _make_change(self, change: Change, keys: OpenWallet, held: Holdings) -> Rental:
+        record = held.live[0].record
+        if change.move:
+            # If the answer is lost, the same wait must not move the slice a second time.
+            record = keys.update(record, replace(record, move=change.move))
         try:
-            rental = self._connection.call(purchase.attempt)
+            if change.is_needed():
+                rental = self._connection.call(change.attempt)
+            else:
+                rental = change.unchanged_receipt()
         except DposError as error:
-            if not purchase.in_doubt:
-                keys.drop(record)
+            if not change.in_doubt:
                 raise
-            if purchase.sold is None:
-                raise type(error)(f"{error}. Renting again is safe: it buys once") from None
-            keys.store_receipt(record, purchase.sold, purchase.market)
-            raise type(error)(
-                f"slice {purchase.sold.slice_id} is sold, but its template is still owed: "
-                f"{error}. Rent again to hand it in"
-            ) from None
-        if rental.outcome is not Outcome.ADMITTED:
-            if record.receipt is None:
-                keys.drop(record)
-        elif rental.repeated:
-            keys.store_receipt(record, rental, purchase.market)
-        else:
-            value = rental.value or tenant.value
-            start = start_asked(tenant)
-            keys.store_receipt(record, rental, purchase.market, value=value, start=start)
+            raise type(error)(f"{error}. Changing again is safe: a change happens once") from None
+        if rental.outcome is Outcome.ADMITTED:
+            record = store_slice(keys, record, change.slice, held.market)
+            keys.store_receipt(record, receipt_of(change.slice), held.market, value=rental.value)
         return rental
+
+    def _some_slice(self, wallet: Wallet, keys: OpenWallet) -> Holdings:
+        """What a label holds, which must be a slice, live or ended."""
+        held = reconcile(keys, self._connection)
+        if not held.live and not held.ended:
+            raise self._no_slice_error(wallet, keys, held)
+        return held
+
+    def _no_slice_error(self, wallet: Wallet, keys: OpenWallet, held: Holdings) -> DposError:
+        place = self._connection.name
+        nothing = f"{wallet.path or 'the wallet'} holds the key to no slice at {place}"
+        others = [one.label for one in copy_of_each_label(wallet) if one.label != keys.label]
+        labels = [excerpt(label) for label in others if label]
+        if keys.label:
+            nothing += f" with the label {excerpt(keys.label)}"
+        elif labels:
+            nothing += " without a label"
+        if labels:
+            nothing += f"; its latest labels are {', '.join(labels[-5:])}"
+        return DposError("; ".join([nothing, *held.notes, *held.elsewhere]))
 
     def _network(self, tls: Path | None) -> Network:
         return GrpcNetwork(tls, routes={}, on_message=lambda _: None)
 
 
-def _notes_on_other_slices(held: Holdings) -> list[str]:
-    return [
-        f"the wallet also holds slice {one.slice.slice_id}; release ends all"
-        for one in held.live[1:]
-    ]
+def times_between(
+    first_name: str, first: Start, last_name: str, last: Start
+) -> tuple[int | None, int | None]:
+    """Two arguments that bound a stretch of time, in milliseconds since 1970."""
+    since = read_option(first_name, parse_time, first)
+    until = read_option(last_name, parse_time, last)
+    if since is not None and until is not None and until <= since:
+        raise InputError(f"`{last_name}` must be a later time than `{first_name}`")
+    return since, until
+
+
+def _notes_on(held: Holdings) -> tuple[str, ...]:
+    others = [one.slice.slice_id for one in held.live[1:]]
+    also = [f"the wallet also holds slice {other}; release ends all" for other in others]
+    return (*held.notes, *also)

@@ -33,7 +33,15 @@ class Rental:
     differs: tuple[str, ...] = field(default=(), compare=False)
     """What the tenant now asks for that its slice does not have: "demand", "end" and so on."""
     paid: Decimal = field(default=ZERO, compare=False)
-    """For the slice in all, with its changes."""
+    """For the slice in all, with its changes. Refunds are not taken off it."""
+    refunded: Decimal = field(default=ZERO, compare=False)
+    """For the slice in all."""
+    refund: Decimal = field(default=ZERO, compare=False)
+    """What this change or release gave back."""
+    forfeit: Decimal = field(default=ZERO, compare=False)
+    """In a timed market, what had been paid for the slots that it gave up, less the refund."""
+    label: str | None = field(default=None, compare=False)
+    """The wallet's name for the slice. It is never sent."""
     value: Decimal | None = field(default=None, compare=False, repr=False)
     """What the slice is worth to the tenant, where the call was given one."""
     reason: str | None = field(default=None, compare=False)
@@ -47,13 +55,39 @@ class Rental:
         return self.bill if self.outcome is Outcome.ADMITTED else ZERO
 
 
-class Span(NamedTuple):
-    """Slots of a timed market that have the same prices. Times are in ISO 8601 form."""
-
+class _SpanFields(NamedTuple):
     start: str
     end: str
     prices: Mapping[str, Decimal]
     """Of one unit, for one slot."""
+
+
+class Span(_SpanFields):
+    """Slots of a timed market that are alike. Times are in ISO 8601 form."""
+
+    free: Mapping[str, Decimal] | None = None
+    """What is left in each slot, if the market shows it. It is no item of the tuple, which
+    programs unpack into three."""
+
+
+class Finding(NamedTuple):
+    """A period that could be booked now, or why there is none. It is true if there is one."""
+
+    starts_at: str | None = None
+    expires_at: str | None = None
+    bill: Decimal | None = None
+    reason: str | None = None
+    notes: tuple[str, ...] = ()
+
+    def __bool__(self) -> bool:
+        return self.starts_at is not None
+
+
+class Balance(NamedTuple):
+    """The credit of an account in a prepaid market."""
+
+    account: str
+    balance: Decimal
 
 
 class StoredReceipt(TypedDict):
@@ -88,5 +122,13 @@ def stored_receipt(rental: Rental) -> StoredReceipt:
 
 def rental_data(rental: Rental) -> dict[str, object]:
     """What --json prints: the keys of the receipt, then what was said of it this time."""
-    keys = (*StoredReceipt.__annotations__, "paid", "differs", "reason", "notes")
+    keys = (
+        *StoredReceipt.__annotations__,
+        "paid",
+        "refunded",
+        "label",
+        "differs",
+        "reason",
+        "notes",
+    )
     return {key: getattr(rental, key) for key in keys}

@@ -7,9 +7,9 @@ was asked for, and the same wait means the same booking, however much later it i
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
-from dpos.plumbing.times import timestamp, wall_clock
+from dpos.plumbing.times import for_people, wall_clock
 from dpos.v1 import market_pb2 as pb
-from tenant_client.model.tenant import Tenant, requested_period, wait_of
+from tenant_client.model.tenant import Tenant, requested_start, wait_of
 
 _NOTICEABLE_MS = 60_000
 
@@ -33,7 +33,7 @@ def start_asked(tenant: Tenant) -> str:
 def check_start(tenant: Tenant, period: pb.Period, bought_with: str | None) -> StartCheck:
     """`bought_with` is the `start_asked` of the purchase, or None if the wallet does not know."""
     if isinstance(tenant.start, datetime):
-        return StartCheck(differs=requested_period(tenant).start != period.start_ms)
+        return StartCheck(differs=requested_start(tenant) != period.start_ms)
     wait = wait_of(tenant)
     if wait is None:
         return StartCheck()
@@ -45,9 +45,9 @@ def check_start(tenant: Tenant, period: pb.Period, bought_with: str | None) -> S
     later_by = wall_clock() + wait // timedelta(milliseconds=1) - period.start_ms
     if abs(later_by) < _NOTICEABLE_MS:
         return StartCheck()
-    fact = f"the slice starts at {timestamp(period.start_ms)}"
+    fact = f"the slice starts at {for_people(period.start_ms)}"
     if bought_with is not None:
-        return StartCheck(note=f"{fact}: `start` counts from when the slice was rented")
+        return StartCheck(note=f"{fact}: `start` counts from when the slice was rented or moved")
     # The wait that bought the slice cannot come to an earlier time now than it did then.
     if later_by < 0:
         return StartCheck(differs=True)

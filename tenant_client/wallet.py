@@ -1,6 +1,10 @@
 """A tenant's purchase keys and receipts.
 
 A key is on disk before it is sent, so whatever happens next, the tenant can ask what it bought.
+
+Each key belongs to a label, or to none. A command opens one label, and saves only that label's
+keys. Format 3 adds labels. A wallet that has none is written in format 2, which the second
+release reads too.
 """
 
 import json
@@ -8,20 +12,29 @@ import os
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from pathlib import Path
-
-from filelock import FileLock, Timeout
+from typing import NamedTuple
 
 from dpos.amounts import to_text
-from dpos.errors import DposError, InputError
-from dpos.files.output import make_lasting_folder, write_file
+from dpos.errors import InputError
+from dpos.files.output import write_file
 from dpos.files.text import MIB, read_bytes
+from dpos.names import checked_name, composed
 from tenant_client.rental import Rental, StoredReceipt, stored_receipt
+from tenant_client.wallet_locks import lock_for_saving, lock_label
 
-_FORMAT = 2
-_LOCK_SECONDS = 60
+_FORMAT = 3
+_FORMAT_WITHOUT_LABELS = 2
+
+
+class Move(NamedTuple):
+    """A new start that was sent, and may have been made."""
+
+    start: str
+    """As `start_asked` writes it."""
+    start_ms: int
 
 
 @dataclass(frozen=True)
@@ -38,6 +51,8 @@ class KeyRecord:
     receipt: StoredReceipt | None = None
     start: str | None = None
     """The start that it asked for, as `start_asked` writes it; None if that is not known."""
+    move: Move | None = None
+    label: str | None = None
 
     @property
     def secret(self) -> bytes:
@@ -55,28 +70,36 @@ class KeyRecord:
 class Wallet:
     """Where one tenant keeps its keys and receipts: in a file, or with no path, only in memory.
 
-    Whoever can read the file can release the slice.
+    Whoever can read the file can release its slices.
     """
 
     def __init__(self, path: str | os.PathLike[str] | None = None) -> None:
         self.path = None if path is None else Path(path)
-        self._records: list[KeyRecord] = []
+        self._by_label: dict[str | None, list[KeyRecord]] = {}
+        """The keys of a wallet that has no path."""
+        self._next_key: str | None = None
+        """Set by an orchestrator that has stored the key elsewhere first."""
 
 
 class OpenWallet:
-    """A wallet that this process has locked. Each change is on disk when its method returns."""
+    """One label's keys. With a path, each change is on disk when its method returns."""
 
-    def __init__(self, wallet: Wallet) -> None:
+    def __init__(self, wallet: Wallet, label: str | None, records: list[KeyRecord]) -> None:
+        self._wallet = wallet
         self._path = wallet.path
-        if self._path and self._path.exists():
-            wallet._records = _read(self._path)
-        self.records = wallet._records
+        self.label = label
+        self.records = records
         """Oldest first."""
 
-    def new_key(self, mvno: str, market: str | None, value: Decimal, start: str) -> KeyRecord:
+    def new_key(
+        self, mvno: str, market: str | None, value: Decimal, start: str | None
+    ) -> KeyRecord:
         """A new pending key."""
-        key = secrets.token_hex(16)
-        return self._add(KeyRecord(key, mvno, market, value=to_text(value), start=start))
+        key = self._wallet._next_key or secrets.token_hex(16)
+        self._wallet._next_key = None
+        return self._add(
+            KeyRecord(key, mvno, market, value=to_text(value), start=start, label=self.label)
+        )
 
     def drop(self, record: KeyRecord) -> None:
         """Forget a pending key that has bought nothing."""
@@ -119,42 +142,65 @@ class OpenWallet:
         return record
 
     def _save(self) -> None:
-        if self._path:
-            data = {
-                "format": _FORMAT,
-                "pending": [_stored(record) for record in self.records if not record.receipt],
-                "slices": [_stored(record) for record in self.records if record.receipt],
-                "starts": _starts(self.records),
-            }
-            write_file(self._path, json.dumps(data, indent=2) + "\n", secret=True)
+        if self._path is None:
+            return
+        with lock_for_saving(self._path):
+            others = [record for record in _read(self._path) if record.label != self.label]
+            _write(self._path, others + self.records)
 
 
 @contextmanager
-def open_wallet(wallet: Wallet) -> Iterator[OpenWallet]:
-    """Open a wallet, keeping other processes out so that two of them cannot each buy a slice."""
+def open_wallet(wallet: Wallet, label: str | None = None) -> Iterator[OpenWallet]:
+    """Open one label, keeping other processes out of it so that two cannot each buy a slice."""
+    label = _checked_label(label)
     if wallet.path is None:
-        yield OpenWallet(wallet)
+        yield OpenWallet(wallet, label, wallet._by_label.setdefault(label, []))
         return
-    lock = FileLock(f"{wallet.path}.lock")
+    with lock_label(wallet.path, label):
+        records = [record for record in _read(wallet.path) if record.label == label]
+        yield OpenWallet(wallet, label, records)
+
+
+def copy_of_each_label(wallet: Wallet) -> list[OpenWallet]:
+    """For reading alone. It waits for no other command, and what is done to a copy is not kept."""
+    by_label: dict[str | None, list[KeyRecord]] = {}
+    if wallet.path is None:
+        by_label.update(wallet._by_label)
+    else:
+        for record in _read(wallet.path):
+            by_label.setdefault(record.label, []).append(record)
+    copy = Wallet()
+    return [OpenWallet(copy, label, [*records]) for label, records in by_label.items() if records]
+
+
+def _checked_label(label: str | None) -> str | None:
     try:
-        make_lasting_folder(wallet.path.parent)
-        lock.acquire(_LOCK_SECONDS)
-    except Timeout:
-        raise DposError(f"{wallet.path}: another process is still using it") from None
-    except OSError as error:
-        raise DposError(
-            f"{wallet.path}: cannot keep the purchase key there: {error.strerror}; "
-            "choose a writable folder with --state"
-        ) from None
-    try:
-        yield OpenWallet(wallet)
-    finally:
-        lock.release()
+        return None if label is None else composed(checked_name(label))
+    except ValueError as error:
+        raise InputError(f"label: {error}") from None
+
+
+def _write(path: Path, records: list[KeyRecord]) -> None:
+    has_labels = any(record.label for record in records)
+    data = {
+        "format": _FORMAT if has_labels else _FORMAT_WITHOUT_LABELS,
+        "pending": [_stored(record) for record in records if not record.receipt],
+        "slices": [_stored(record) for record in records if record.receipt],
+        "starts": _starts(records),
+    }
+    moves = {record.key: record.move for record in records if record.move}
+    if moves:
+        data["moves"] = moves
+    write_file(path, json.dumps(data, indent=2) + "\n", secret=True)
 
 
 def _stored(record: KeyRecord) -> dict[str, object]:
-    """Its start is stored apart, where earlier releases of this format pass over it."""
-    return {name: kept for name, kept in asdict(record).items() if name != "start"}
+    """Its start and its move are stored apart, where earlier releases pass over them."""
+    fields = dict(vars(record))
+    del fields["start"], fields["move"]
+    if record.label is None:
+        del fields["label"]
+    return fields
 
 
 def _starts(records: list[KeyRecord]) -> dict[str, str | None]:
@@ -167,6 +213,8 @@ def _starts(records: list[KeyRecord]) -> dict[str, str | None]:
 
 
 def _read(path: Path) -> list[KeyRecord]:
+    if not path.exists():
+        return []
     try:
         data = json.loads(read_bytes(path, 64 * MIB))
         if data["format"] > _FORMAT:
@@ -175,11 +223,16 @@ def _read(path: Path) -> list[KeyRecord]:
         if data["format"] <= 1:  # It had one pending key, or none.
             pending = [pending] if pending else []
         starts = dict(data.get("starts", {}))
+        moves = {key: Move(*move) for key, move in dict(data.get("moves", {})).items()}
         stored = [*data["slices"], *pending]
-        records = [KeyRecord(**fields, start=starts.get(fields["key"])) for fields in stored]
+        records = [
+            KeyRecord(**fields, start=starts.get(fields["key"]), move=moves.get(fields["key"]))
+            for fields in stored
+        ]
         for record in records:
             # Each of these raises if its field is damaged.
             _ = record.secret, record.state, record.slice_id, Decimal(record.value or 0)
+            composed(record.label or "")
     except (ValueError, LookupError, TypeError, ArithmeticError, RecursionError):
         raise InputError(
             f"{path}: it is damaged, and may hold the key to a slice; restore it, "

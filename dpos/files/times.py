@@ -1,12 +1,15 @@
 """Starts and durations, as people write them. Nothing is guessed. Errors are ValueError."""
 
 import re
+from collections.abc import Callable
 from datetime import UTC, date, datetime, time, timedelta
 from decimal import Decimal
+from typing import TypeVar
 
-from dpos.errors import excerpt
+from dpos.errors import InputError, excerpt
 from dpos.files.numbers import parse_number
 
+_Parsed = TypeVar("_Parsed")
 _UNITS: dict[str, Decimal | int] = {
     "ms|millisecond": Decimal("0.001"),
     "s|sec|second": 1,
@@ -82,12 +85,28 @@ def parse_start(given: object) -> datetime | timedelta | None:
     return given.astimezone(UTC)
 
 
+def parse_end(given: object) -> datetime:
+    """A time with its zone. A wait is refused, since it would be another end at each reading."""
+    end = parse_start(given)
+    if not isinstance(end, datetime):
+        raise ValueError("must be a date and a time with its zone; for a length, give a duration")
+    return end
+
+
 def parse_time(given: object) -> int:
     """Milliseconds since 1970, for anything that `parse_start` takes. A wait counts from now."""
     when = parse_start(given) or timedelta(0)
     if isinstance(when, timedelta):
         when = datetime.now(UTC) + when
     return round(1000 * when.timestamp())
+
+
+def read_option(name: str, parse: Callable[[object], _Parsed], given: object) -> _Parsed | None:
+    """Parse an option or an argument, if it is given. Its error is an InputError that names it."""
+    try:
+        return None if given is None else parse(given)
+    except ValueError as error:
+        raise InputError(f"{name}: {error}") from None
 
 
 def _seconds_in(text: str) -> Decimal:

@@ -1,31 +1,45 @@
 """The commands of dpos-tenant."""
 
 import sys
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from dpos.errors import InputError
 from dpos.outcome import Outcome
 from dpos.plumbing.address import parse_addresses
 from dpos.plumbing.command import (
-    MAX_SPANS,
     JsonFlag,
     examples,
     new_app,
     print_json,
     run_app,
-    span_table,
     with_option_groups,
 )
+from tenant_client.calendar import span_of
 from tenant_client.cli.messages import (
     describe_change,
+    describe_difference,
+    describe_list,
     describe_prices,
+    describe_release,
     describe_rent,
     describe_slice,
 )
-from tenant_client.cli.options import MvnoOptions, PeriodOptions, TenantFiles
+from tenant_client.cli.options import (
+    ForfeitOptions,
+    Label,
+    Length,
+    MvnoOptions,
+    PeriodOptions,
+    TenantFiles,
+)
 from tenant_client.model.tenant import Tenant
-from tenant_client.rental import Rental, rental_data
+from tenant_client.model.tenant_file import tenant_name
+from tenant_client.mvno import times_between
+from tenant_client.rental import Rental, Span, rental_data
+from tenant_client.turns.answers import prices_in
 from tenant_client.wallet import Wallet
 
 if TYPE_CHECKING:
@@ -39,23 +53,74 @@ MeasureFlag = Annotated[
 app = new_app("Rent a network slice from a live MVNO.", "dpos-tenant rent examples/acme.toml")
 
 
-@app.command(epilog=examples("dpos-tenant prices --mvno 127.0.0.1:50051"))
+@app.command(epilog=examples('dpos-tenant prices --from "in 2 days" --until "in 3 days"'))
 @with_option_groups
-def prices(server: MvnoOptions, as_json: JsonFlag = False) -> None:
+def prices(
+    server: MvnoOptions,
+    since: Annotated[
+        str | None, typer.Option("--from", metavar="TIME", help="Show the calendar from then.")
+    ] = None,
+    until: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Show the calendar up to then.")
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
     """Show the posted prices, and a timed market's calendar. It takes no turn."""
+    from tenant_client.cli.calendar_table import MOST_ROWS, describe_calendar
+
+    first, last = times_between("--from", since, "--until", until)
+    # One run more than the table shows tells whether there are more.
+    limit = None if as_json or until else MOST_ROWS + 1
     with server.connect() as mvno:
-        posted = mvno.prices()
-        # One span more than the table shows tells whether there are more.
-        calendar = mvno.calendar(None if as_json else MAX_SPANS + 1)
+        calendar = mvno._calendar(first, last, limit)
+    posted = calendar.posted
+    is_timed = bool(calendar.runs or posted.quote.period.slot_ms)
+    if (since or until) and not is_timed:
+        raise InputError("this MVNO is not timed, so it has no calendar for --from and --until")
     if as_json:
-        data: dict[str, object] = {"prices": posted}
-        if calendar:
-            data["calendar"] = [span._asdict() for span in calendar]
+        data: dict[str, object] = {"prices": prices_in(posted.quote)}
+        if any(posted.units):
+            data["units"] = dict(zip(posted.quote.resources, posted.units, strict=False))
+        if is_timed:
+            data["calendar"] = [_span_data(span_of(run)) for run in calendar.runs]
         print_json(data)
-    elif calendar:
-        print(span_table("a slot's price", calendar))
+    elif is_timed:
+        print(describe_calendar(calendar, in_full=limit is None))
     else:
-        print(describe_prices(posted))
+        print(describe_prices(prices_in(posted.quote), posted.units))
+
+
+@app.command(epilog=examples("dpos-tenant find examples/timed/concert.toml --duration 2h"))
+@with_option_groups
+def find(
+    files: TenantFiles,
+    server: MvnoOptions,
+    duration: Length = None,
+    after: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Start then or later; by default, now.")
+    ] = None,
+    before: Annotated[str | None, typer.Option(metavar="TIME", help="End by then.")] = None,
+    cheapest: Annotated[
+        bool, typer.Option("--cheapest", help="Find the cheapest period, not the earliest.")
+    ] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Find a period that fits and is worth its bill. It never buys. Exits with 3 if none is."""
+    from tenant_client.cli.finding import describe_finding, rent_command
+
+    times_between("--after", after, "--before", before)
+    tenant = files.load(PeriodOptions(duration=duration))
+    wallet = files.wallet(tenant.name)
+    with server.connect() as mvno:
+        finding = mvno.find(tenant, wallet, after=after, before=before, cheapest=cheapest)
+    command = rent_command(finding, files, server, wallet)
+    _print_notes(finding.notes)
+    if as_json:
+        print_json(finding._asdict() | {"command": command})
+    else:
+        print(describe_finding(finding, command))
+    if not finding:
+        raise typer.Exit(NOT_ADMITTED)
 
 
 @app.command(epilog=examples("dpos-tenant rent examples/acme.toml --mvno 127.0.0.1:50051"))
@@ -64,6 +129,7 @@ def rent(
     files: TenantFiles,
     server: MvnoOptions,
     period: PeriodOptions,
+    label: Label = None,
     measure: MeasureFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
@@ -72,11 +138,13 @@ def rent(
     wallet = files.wallet(tenant.name)
     wire = None
     if measure:
-        rental, wire = _rent_through_meter(server, tenant, wallet)
+        rental, wire = _rent_through_meter(server, tenant, wallet, label)
     else:
         with server.connect() as mvno:
-            rental = mvno.rent(tenant, wallet)
-    _print_notes(rental)
+            rental = mvno.rent(tenant, wallet, label=label)
+    _print_notes(rental.notes)
+    if rental.differs:
+        _print_notes([describe_difference(rental)])
     if as_json:
         data = rental_data(rental) | {"value": rental.value}
         if wire:
@@ -94,29 +162,49 @@ def rent(
 
 @app.command(epilog=examples("dpos-tenant status examples/acme.toml --mvno 127.0.0.1:50051"))
 @with_option_groups
-def status(files: TenantFiles, server: MvnoOptions, as_json: JsonFlag = False) -> None:
+def status(
+    files: TenantFiles, server: MvnoOptions, label: Label = None, as_json: JsonFlag = False
+) -> None:
     """Show the tenant's slice as the MVNO has it. It never buys."""
     with server.connect() as mvno:
-        rental = mvno.status(files.wallet())
-    _print_notes(rental)
+        rental = mvno.status(files.wallet(), label=label)
+    _print_notes(rental.notes)
     if as_json:
         print_json(rental_data(rental))
     else:
         print(describe_slice(rental))
 
 
+@app.command("list", epilog=examples("dpos-tenant list examples/acme.toml"))
+@with_option_groups
+def list_slices(files: TenantFiles, server: MvnoOptions, as_json: JsonFlag = False) -> None:
+    """Show the slice of each label in the tenant's wallet."""
+    with server.connect() as mvno:
+        receipts = mvno.list(files.wallet())
+    if as_json:
+        print_json({"slices": [rental_data(receipt) for receipt in receipts]})
+    else:
+        print(describe_list(receipts))
+
+
 @app.command(epilog=examples("dpos-tenant change examples/acme.toml --duration 3h"))
 @with_option_groups
 def change(
-    files: TenantFiles, server: MvnoOptions, period: PeriodOptions, as_json: JsonFlag = False
+    files: TenantFiles,
+    server: MvnoOptions,
+    period: PeriodOptions,
+    forfeits: ForfeitOptions,
+    label: Label = None,
+    as_json: JsonFlag = False,
 ) -> None:
-    """Make the slice match the file: demand, end and template. Exits with 3 if that is not made."""
+    """Make the slice match the file: demand, period and template. Exits with 3 if not made."""
     tenant = files.load(period)
+    confirm = forfeits.confirm("change", as_json=as_json)
     with server.connect() as mvno:
-        rental = mvno.change(tenant, files.wallet(tenant.name))
-    _print_notes(rental)
+        rental = mvno.change(tenant, files.wallet(tenant.name), label=label, confirm=confirm)
+    _print_notes(rental.notes)
     if as_json:
-        print_json(rental_data(rental) | {"value": rental.value})
+        print_json(rental_data(rental) | _refund_data(rental) | {"value": rental.value})
     else:
         print(describe_change(tenant.name, rental))
     if rental.outcome is not Outcome.ADMITTED:
@@ -125,16 +213,36 @@ def change(
 
 @app.command(epilog=examples("dpos-tenant release examples/acme.toml --mvno 127.0.0.1:50051"))
 @with_option_groups
-def release(files: TenantFiles, server: MvnoOptions, as_json: JsonFlag = False) -> None:
-    """End the tenant's slice and free its capacity. Nothing is refunded."""
+def release(
+    files: TenantFiles,
+    server: MvnoOptions,
+    forfeits: ForfeitOptions,
+    label: Label = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """End the tenant's slice and free its capacity. A timed market may refund a share."""
     wallet = files.wallet()
+    confirm = forfeits.confirm("release", as_json=as_json)
     with server.connect() as mvno:
-        rental = mvno.release(wallet)
-    _print_notes(rental)
+        rental = mvno.release(wallet, label=label, confirm=confirm)
+    _print_notes(rental.notes)
     if as_json:
-        print_json({"slice_id": rental.slice_id, "state": rental.state, "notes": rental.notes})
+        data = {"slice_id": rental.slice_id, "state": rental.state, "label": rental.label}
+        print_json(data | _refund_data(rental) | {"notes": rental.notes})
     else:
-        print(f"Slice {rental.slice_id} is {rental.state}.")
+        print(describe_release(rental))
+
+
+@app.command(epilog=examples("dpos-tenant balance examples/acme.toml"))
+@with_option_groups
+def balance(files: TenantFiles, server: MvnoOptions, as_json: JsonFlag = False) -> None:
+    """Show the credit of the tenant's account, in a prepaid market."""
+    with server.connect() as mvno:
+        credit = mvno.balance(tenant_name(files.tenant))
+    if as_json:
+        print_json(credit._asdict())
+    else:
+        print(f"The balance of {credit.account} is {credit.balance:,f}.")
 
 
 def main() -> None:
@@ -142,17 +250,25 @@ def main() -> None:
 
 
 def _rent_through_meter(
-    server: MvnoOptions, tenant: Tenant, wallet: Wallet
+    server: MvnoOptions, tenant: Tenant, wallet: Wallet, label: str | None
 ) -> tuple[Rental, "WireData"]:
     from dpos.meter.session import Meter
     from tenant_client.metered import MeteredMvno
 
     with Meter(parse_addresses(server.mvno)) as meter:
         with MeteredMvno(server.mvno, meter.routes, server.tls, server.retry_for) as mvno:
-            rental = mvno.rent(tenant, wallet)
+            rental = mvno.rent(tenant, wallet, label=label)
         return rental, meter.take(mvno.transcript).to_data()
 
 
-def _print_notes(rental: Rental) -> None:
-    for note in rental.notes:
+def _span_data(span: Span) -> dict[str, object]:
+    return span._asdict() | ({} if span.free is None else {"free": span.free})
+
+
+def _refund_data(rental: Rental) -> dict[str, object]:
+    return {"refund": rental.refund, "forfeit": rental.forfeit}
+
+
+def _print_notes(notes: Iterable[str]) -> None:
+    for note in notes:
         print(f"warning: {note}", file=sys.stderr)

@@ -1,18 +1,33 @@
 """The options that the commands of dpos-tenant share, in groups."""
 
+import sys
 import unicodedata
 from dataclasses import dataclass
+from datetime import datetime
+from decimal import Decimal
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from dpos.errors import InputError
+from dpos.files.times import parse_duration, parse_end, parse_start, read_option
 from dpos.names import file_name
 from dpos.plumbing.address import DEFAULT_ADDRESS
+from tenant_client.cli.messages import describe_loss
 from tenant_client.model.tenant import Tenant
 from tenant_client.model.tenant_file import load_tenant, tenant_name
 from tenant_client.mvno import Mvno
+from tenant_client.turns.forfeits import Confirm
 from tenant_client.wallet import Wallet
+
+Label = Annotated[
+    str | None,
+    typer.Option(metavar="TEXT", help="Your name for this slice, to hold several at once."),
+]
+Length = Annotated[
+    str | None, typer.Option(metavar="LENGTH", help='In a timed market: seconds, or as "2h".')
+]
 
 
 @dataclass
@@ -57,9 +72,44 @@ class PeriodOptions:
             metavar="TIME", help='In a timed market: as "2027-03-01 09:00 UTC", or "+90m".'
         ),
     ] = None
-    duration: Annotated[
-        str | None, typer.Option(metavar="LENGTH", help='In a timed market: seconds, or as "2h".')
+    duration: Length = None
+    end: Annotated[
+        str | None, typer.Option(metavar="TIME", help="A time, in place of a duration.")
     ] = None
+
+    def check(self) -> None:
+        """Blame the option, and not the file, for what is wrong with it."""
+        start = read_option("--start", parse_start, self.start)
+        duration = read_option("--duration", parse_duration, self.duration)
+        end = read_option("--end", parse_end, self.end)
+        if duration and end:
+            raise InputError("--end stands for --duration; give one of the two")
+        if isinstance(start, datetime) and end and end <= start:
+            raise InputError("--end must be a later time than --start")
+
+
+@dataclass
+class ForfeitOptions:
+    """Whether to ask before money is forfeited."""
+
+    yes: Annotated[
+        bool, typer.Option("--yes", "-y", help="Do not ask before money is forfeited.")
+    ] = False
+
+    def confirm(self, what: str, *, as_json: bool) -> Confirm:
+        """Asks a person at a terminal. A script is told, and goes on."""
+        has_terminal = all(end and end.isatty() for end in (sys.stdin, sys.stderr))
+        feeds_a_program = as_json and not sys.stdout.isatty()
+
+        def ask(forfeit: Decimal, refund: Decimal) -> bool:
+            warning = f"warning: this {what} {describe_loss(forfeit, refund)}"
+            if self.yes or feeds_a_program or not has_terminal:
+                print(warning, file=sys.stderr)
+                return True
+            print(f"{warning}. Go on? [y/N] ", end="", file=sys.stderr, flush=True)
+            return sys.stdin.readline().strip().casefold() in ("y", "yes")
+
+        return ask
 
 
 @dataclass
@@ -77,7 +127,10 @@ class TenantFiles:
     ] = None
 
     def load(self, period: PeriodOptions) -> Tenant:
-        return load_tenant(self.tenant, start=period.start, duration=period.duration)
+        period.check()
+        return load_tenant(
+            self.tenant, start=period.start, duration=period.duration, end=period.end
+        )
 
     def wallet(self, name: str | None = None) -> Wallet:
         """The wallet of the tenant with this name, by default the name in the file."""

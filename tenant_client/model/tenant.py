@@ -4,21 +4,23 @@ import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from decimal import Context, Decimal
 from typing import Self
 
 from dpos import templates
 from dpos.amounts import EXACT, ZERO, Amounts, amount
 from dpos.errors import InputError, excerpt, unknown
-from dpos.files.times import parse_duration, parse_start
+from dpos.files.times import parse_duration, parse_end, parse_start
 from dpos.names import checked_name, distinct, fold
 from dpos.periods import Wish
+from dpos.plumbing.times import for_people, wall_clock
 from dpos.v1 import market_pb2 as pb
 from tenant_client.model.flows import Flow, PerFlow
 from tenant_client.model.tariffs import Formula
 
 Start = datetime | timedelta | str | None
+End = datetime | str | None
 Duration = timedelta | Decimal | float | str | None
 
 ZERO_DEMAND_WARNING = "asks for none of any resource, so its slice would hold nothing"
@@ -55,6 +57,8 @@ class Tenant:
     start: datetime | timedelta | None
     """In a timed market, when its slice is to start: a time, a wait, or None for now."""
     duration: timedelta | None
+    end: datetime | None
+    """When its slice is to end, in place of a duration."""
     _value_is_per_slot: bool = field(repr=False)
     _says_now: bool = field(repr=False, compare=False)
     """To say "now" is to name a start, which a slice that was bought before may not have."""
@@ -68,6 +72,7 @@ class Tenant:
         *,
         start: Start = None,
         duration: Duration = None,
+        end: End = None,
     ) -> None:
         part = "name"  # For the error, if there is one.
         try:
@@ -81,6 +86,8 @@ class Tenant:
             part = "duration"
             length = None if duration is None else parse_duration(duration)
             object.__setattr__(self, "duration", length)
+            part = "end"
+            object.__setattr__(self, "end", _checked_end(end, self.start, length))
             part = "demand"
             distinct(demand)
             exact = {}
@@ -106,6 +113,7 @@ class Tenant:
         *,
         start: Start = None,
         duration: Duration = None,
+        end: End = None,
     ) -> Self:
         """The paper's full model: flows (or their file), a tariff, and each resource's usage.
 
@@ -114,9 +122,22 @@ class Tenant:
         from tenant_client.model.valuation import value_and_demand
 
         value, demand = value_and_demand(flows, tariff, usage)
-        tenant = cls(name, value, demand, template, start=start, duration=duration)
+        tenant = cls(name, value, demand, template, start=start, duration=duration, end=end)
         object.__setattr__(tenant, "_value_is_per_slot", True)
         return tenant
+
+
+def _checked_end(
+    given: End, start: datetime | timedelta | None, duration: timedelta | None
+) -> datetime | None:
+    if given is None:
+        return None
+    if duration is not None:
+        raise ValueError("it stands for `duration`; give one of the two")
+    end = parse_end(given)
+    if isinstance(start, datetime) and end <= start:
+        raise ValueError(f"must be after the start, {for_people(start.isoformat())}")
+    return end
 
 
 def value_for(tenant: Tenant, period: pb.Period) -> Decimal:
@@ -139,14 +160,37 @@ def wait_of(tenant: Tenant) -> timedelta | None:
     return tenant.start if isinstance(tenant.start, timedelta) else None
 
 
-def requested_period(tenant: Tenant) -> Wish:
-    """The period that the tenant asks for now."""
-    start = tenant.start
-    if isinstance(start, timedelta):
-        start = datetime.now(UTC) + start
-    start_ms = round(1000 * start.timestamp()) if start else None
-    duration_ms = tenant.duration // timedelta(milliseconds=1) if tenant.duration else None
-    return Wish(start_ms, duration_ms)
+def requested_start(tenant: Tenant) -> int | None:
+    """The start that the tenant asks for now; None if that is left to the market."""
+    if isinstance(tenant.start, timedelta):
+        return wall_clock() + tenant.start // timedelta(milliseconds=1)
+    return round(1000 * tenant.start.timestamp()) if tenant.start else None
+
+
+def requested_end(tenant: Tenant, start: int) -> int | None:
+    """The end that the tenant asks for, of a slice with this start."""
+    if tenant.end:
+        return round(1000 * tenant.end.timestamp())
+    return start + tenant.duration // timedelta(milliseconds=1) if tenant.duration else None
+
+
+def requested_period(tenant: Tenant, now: int | None = None) -> Wish:
+    """The period that the tenant asks for. To keep its `end` exactly, it must name a start."""
+    start = requested_start(tenant)
+    if tenant.end is None:
+        return Wish(start, requested_end(tenant, 0))
+    start = start or now or wall_clock()
+    end = round(1000 * tenant.end.timestamp())
+    check_order(start, end)
+    return Wish(start, end - start)
+
+
+def check_order(start: int, end: int) -> None:
+    """Refuse a period that ends before it starts."""
+    if end <= start:
+        raise InputError(
+            f"the end, {for_people(end)}, must be after the start, {for_people(start)}"
+        )
 
 
 def demand_for(tenant: Tenant, resources: Sequence[str]) -> Amounts:

@@ -10,8 +10,9 @@ from pydantic import BeforeValidator, model_validator
 
 from dpos.errors import InputError
 from dpos.files.document import Amount, ByAmount, Document, Name, Section, one_of, read_document
+from dpos.files.times import parse_duration, parse_end, parse_start, read_option
 from tenant_client.model.tariffs import ByQos, ByRateTier, Formula, Identity, Usage
-from tenant_client.model.tenant import Duration, Start, Template, Tenant
+from tenant_client.model.tenant import Duration, End, Start, Template, Tenant
 
 
 class _Tariff(Section):
@@ -66,6 +67,7 @@ class _TenantFile(Document):
     template: _Template | None = None
     start: Any = None
     duration: Any = None
+    end: Any = None
 
     @model_validator(mode="after")
     def _has_one_form(self) -> Self:
@@ -81,20 +83,27 @@ class _TenantFile(Document):
 
 
 def load_tenant(
-    path: str | os.PathLike[str], *, start: Start = None, duration: Duration = None
+    path: str | os.PathLike[str], *, start: Start = None, duration: Duration = None, end: End = None
 ) -> Tenant:
     """Read a tenant's file, and the flows file that it names. A period here replaces the file's."""
     path = Path(path)
     file = read_document(path, _TenantFile)
+    # What is wrong with the arguments is not the file's fault.
+    read_option("start", parse_start, start)
+    read_option("duration", parse_duration, duration)
+    read_option("end", parse_end, end)
     start = file.start if start is None else start
-    duration = file.duration if duration is None else duration
+    if duration is None and end is None:
+        duration, end = file.duration, file.end
     attributes = {key: given for key, given in file.template or () if given not in (None, "")}
     try:
         template = Template(**attributes)
         if file.flows is None or file.tariff is None:
             value = file.value or 0
             demand = file.demand or {}
-            return Tenant(file.name, value, demand, template, start=start, duration=duration)
+            return Tenant(
+                file.name, value, demand, template, start=start, duration=duration, end=end
+            )
         return Tenant.from_flows(
             file.name,
             flows=path.parent / file.flows,
@@ -103,6 +112,7 @@ def load_tenant(
             template=template,
             start=start,
             duration=duration,
+            end=end,
         )
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

@@ -60,6 +60,13 @@ class Connection:
         answer = self._ask("ReleaseSlice", [pb.ReleaseSliceRequest(key=key)])[0]
         return None if answer is None else answer.slice
 
+    def get_balance(self, name: str) -> pb.GetBalanceResponse:
+        """The balance of the caller's account, in a prepaid market."""
+        answer: pb.GetBalanceResponse = self._ask("GetBalance", [pb.GetBalanceRequest(name=name)])[
+            0
+        ]
+        return answer
+
     def call(self, attempt: Callable[[Channel], _Answer]) -> _Answer:
         """Repeat an attempt, round the addresses, until one works or the time is up."""
         failing_since = None

@@ -218,7 +218,10 @@ class _GrpcStream:
 
 def _failure(error: grpc.RpcError) -> CallError:
     details = " ".join((error.details() or "").split())
-    return CallError(error.code(), details, reached=not details.startswith(_NOT_CONNECTED))
+    reached = not details.startswith(_NOT_CONNECTED)
+    trailers: Any = error.trailing_metadata() or ()
+    outcome = dict(trailers).get("dpos-outcome")
+    return CallError(error.code(), details, reached=reached, outcome=outcome)
 
 
 def _refuse_after_fork() -> None:

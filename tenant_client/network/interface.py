@@ -29,11 +29,15 @@ class Endpoint(NamedTuple):
 class CallError(Exception):
     """A call that did not end with status OK."""
 
-    def __init__(self, status: Status, details: str, *, reached: bool = True) -> None:
+    def __init__(
+        self, status: Status, details: str, *, reached: bool = True, outcome: str | None = None
+    ) -> None:
         super().__init__(details)
         self.status = status
         self.reached = reached
         """False if no connection was made, so that the MVNO cannot have seen the call."""
+        self.outcome = outcome
+        """The trailer `dpos-outcome`, by which the MVNO refuses what an account may not buy."""
 
 
 class Stream(Protocol):

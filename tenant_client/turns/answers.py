@@ -4,13 +4,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
 
-from dpos.amounts import from_text
+from dpos.amounts import from_text, to_text
+from dpos.changes import Claim
 from dpos.errors import DposError
 from dpos.names import fold
 from dpos.outcome import Outcome
-from dpos.plumbing.times import timestamp
+from dpos.plumbing.times import for_people, length_for_people, timestamp
 from dpos.v1 import market_pb2 as pb
-from tenant_client.model.tenant import Tenant, requested_period, template_message, value_for
+from tenant_client.model.tenant import Tenant, requested_end, template_message, value_for
 from tenant_client.rental import LIVE, Rental
 from tenant_client.starts import check_start
 
@@ -33,8 +34,40 @@ def receipt_of(held: pb.Slice) -> Rental:
         expires_at=timestamp(held.expires_at_ms),
         repeated=True,
         paid=amount_in(held.payment),
+        refunded=amount_in(held.refunded or "0"),
         reason=held.reason or None,
     )
+
+
+def claim_of(held: pb.Slice) -> Claim:
+    """What a slice of a timed market holds."""
+    return Claim(tuple(map(amount_in, held.demand)), slots_touched(held.quote.period))
+
+
+def slots_touched(period: pb.Period) -> range:
+    """The slots that a period holds and pays for."""
+    return range(period.start_ms // period.slot_ms, (period.end_ms - 1) // period.slot_ms + 1)
+
+
+def notes_on_slots(period: pb.Period) -> tuple[str, ...]:
+    """Say so if a period is billed for more than its length."""
+    slot = period.slot_ms
+    if not slot:
+        return ()
+    length = period.end_ms - period.start_ms
+    lasts = f"the period lasts {length_for_people(length)}"
+    notes = []
+    if length < slot:
+        hint = '; a plain number is seconds, so write hours as "2h"' if length < 100_000 else ""
+        notes.append(f"{lasts}, but is billed for a whole slot of {length_for_people(slot)}{hint}")
+    billed = slots_touched(period)
+    if length <= (len(billed) - 1) * slot:
+        notes.append(
+            f"{lasts}, but touches {len(billed)} slots of {length_for_people(slot)} and is billed "
+            f"for all; starting at {for_people((billed.start + 1) * slot)}, "
+            f"it would take {len(billed) - 1}"
+        )
+    return tuple(notes)
 
 
 def receipt_with_differences(tenant: Tenant, held: pb.Slice, bought_with: str | None) -> Rental:
@@ -52,8 +85,7 @@ def receipt_with_differences(tenant: Tenant, held: pb.Slice, bought_with: str | 
     start = check_start(tenant, period, bought_with)
     if start.differs:
         differs.append("start")
-    duration = requested_period(tenant).duration
-    if duration and duration != period.end_ms - period.start_ms:
+    if requested_end(tenant, period.start_ms) not in (None, period.end_ms):
         differs.append("end")
     notes = (start.note,) if start.note else ()
     return replace(receipt, differs=tuple(differs), notes=notes, value=value_for(tenant, period))
@@ -87,6 +119,11 @@ def shortage(result: pb.Result, quote: pb.Quote) -> str:
     if never:
         return f"it asks for more {never} than the MVNO has in all, so it can never fit"
     short = names(result.short)
+    if short and result.free:
+        free = enumerate(by_resource(quote, result.free).items())
+        left = [f"{to_text(units)} {name}" for n, (name, units) in free if n in result.short]
+        when = f" in the slot from {for_people(result.short_at_ms)}" if result.short_at_ms else ""
+        return f"the MVNO has too little {short} left{when}: {' and '.join(left)}"
     if short:
         return f"the MVNO has too little {short} left, and the demand may fit when slices end"
     return "the MVNO has too little capacity left"

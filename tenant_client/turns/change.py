@@ -4,58 +4,59 @@ from contextlib import closing
 from dataclasses import replace
 
 from dpos.amounts import EXACT, ZERO, to_text
-from dpos.changes import accepts_change, change_bill, reordered
+from dpos.changes import Claim, accepts_change, change_bill, reordered
 from dpos.errors import DposError, InputError
-from dpos.names import fold
 from dpos.outcome import Outcome
-from dpos.plumbing.times import timestamp
+from dpos.plumbing.times import timestamp, wall_clock
 from dpos.v1 import market_pb2 as pb
 from tenant_client.model.tenant import (
     Tenant,
+    check_order,
     demand_for,
-    requested_period,
+    requested_end,
+    requested_start,
     template_message,
     value_for,
 )
-from tenant_client.network.interface import Channel, Stream
+from tenant_client.network.interface import CallError, Channel, Stream
 from tenant_client.rental import Rental
-from tenant_client.starts import check_start
+from tenant_client.starts import check_start, start_asked
 from tenant_client.turns.answers import (
     by_resource,
     lacks_template,
+    notes_on_slots,
     prices_in,
     receipt_with_differences,
     shortage,
+    slots_touched,
 )
-from tenant_client.turns.purchase import receive, receive_end
-from tenant_client.wallet import KeyRecord
+from tenant_client.turns.forfeits import Loss, loss_of
+from tenant_client.turns.purchase import DENIALS, denied, receive, receive_end
+from tenant_client.wallet import KeyRecord, Move
+
+_CANNOT_MOVE = "this MVNO is of an earlier release, which cannot move a start; nothing was changed"
 
 
 class Change:
     """One change, over as many attempts as it takes. Its number makes it happen once."""
 
-    def __init__(self, tenant: Tenant, record: KeyRecord, held: pb.Slice) -> None:
+    def __init__(self, tenant: Tenant, record: KeyRecord, held: pb.Slice, now: int) -> None:
         self._tenant = tenant
-        self._bought_with = record.start
         self._before = receipt_with_differences(tenant, held, record.start)
         self.slice = held
         """As the MVNO last showed it."""
         self.in_doubt = False
         """Whether the change was sent, so that it may have been made."""
-        duration = requested_period(tenant).duration
-        period = held.quote.period
-        if (tenant.start or duration) and not period.slot_ms:
+        self.move: Move | None = None
+        """The new start, if the change moves it."""
+        self.loss = Loss()
+        """What it should refund and forfeit."""
+        self._request = pb.Change(key=record.secret, number=held.changes + 1)
+        self._start_asked = record.start
+        if held.quote.period.slot_ms:
+            self._plan_period(now)
+        elif tenant.start or tenant.duration or tenant.end:
             raise InputError("this MVNO is not timed, so it takes no start and no duration")
-        start = check_start(tenant, period, record.start)
-        if start.differs:
-            raise InputError(
-                f"the slice starts at {timestamp(period.start_ms)}, and a change cannot move "
-                "that; give that time as the start to keep it, or release it to book anew"
-            )
-        end = period.start_ms + duration if duration else None
-        if start.in_doubt and self._gives_up_something(end or period.end_ms):
-            raise InputError(f"{start.note}; to give up part of it, give that time as the start")
-        self._request = pb.Change(key=record.secret, number=held.changes + 1, end_ms=end)
 
     def is_needed(self) -> bool:
         """False if the slice is as the tenant wants it already."""
@@ -68,19 +69,63 @@ class Change:
     def attempt(self, channel: Channel) -> Rental:
         """Take one turn."""
         with closing(channel.negotiate()) as stream:
-            stream.send(pb.NegotiateRequest(open=pb.Open(change=self._request)))
-            answer = receive(stream, "quote", "result")
+            answer = self._open(stream)
             if answer.HasField("quote"):
                 rental = self._answer_quote(stream, answer.quote)
             else:
                 rental = self._finish(answer.result)
-            receive_end(stream)
+            if rental.outcome not in DENIALS:
+                receive_end(stream)
             return rental
 
-    def _gives_up_something(self, end: int) -> bool:
-        wanted = {fold(name): units for name, units in self._tenant.demand.items()}
-        less = (wanted.get(fold(name), 0) < units for name, units in self._before.demand.items())
-        return end < self.slice.quote.period.end_ms or any(less)
+    def _plan_period(self, now: int) -> None:
+        """Work out the new start and end. A slice that moves keeps its length, unless told."""
+        old = self.slice.quote.period
+        start = old.start_ms
+        check = check_start(self._tenant, old, self._start_asked)
+        if check.differs:
+            if self._before.state != "scheduled":
+                raise InputError(
+                    f"the slice began at {timestamp(old.start_ms)}, so its start cannot move; "
+                    "give that time as the start to keep it, or rent another with a label"
+                )
+            start = requested_start(self._tenant) or now
+            self._start_asked = start_asked(self._tenant)
+            self.move = Move(self._start_asked, start)
+            self._request.start_ms = start
+        asked_end = requested_end(self._tenant, start)
+        end = asked_end or start + old.end_ms - old.start_ms
+        check_order(start, end)
+        if asked_end or self.move:
+            self._request.end_ms = end
+
+        wanted = self._tenant.demand
+        demand = reordered(tuple(wanted.values()), list(wanted), list(self._before.demand))
+        has_less = any(
+            new < had for new, had in zip(demand, self._before.demand.values(), strict=True)
+        )
+        if check.in_doubt and (end < old.end_ms or has_less):
+            raise InputError(
+                f"{check.note}; to give up part of it, give {timestamp(old.start_ms)} as the start"
+            )
+        slots = slots_touched(pb.Period(start_ms=start, end_ms=end, slot_ms=old.slot_ms))
+        self.loss = loss_of(self.slice, Claim(demand, slots), now)
+
+    def _open(self, stream: Stream) -> pb.NegotiateResponse:
+        """An earlier release ignores a new start, and would change the end alone."""
+        stream.send(pb.NegotiateRequest(open=pb.Open(change=self._request)))
+        try:
+            answer = receive(stream, "quote", "result")
+        except CallError as error:
+            ends_before_old_start = self._request.end_ms <= self.slice.quote.period.start_ms
+            is_ahead = self.move and self.move.start_ms > wall_clock()
+            if is_ahead and ends_before_old_start and "has ended already" in str(error):
+                raise DposError(_CANNOT_MOVE) from None
+            raise
+        quoted_start = answer.quote.period.start_ms
+        if self.move and answer.HasField("quote") and quoted_start != self.move.start_ms:
+            raise DposError(_CANNOT_MOVE)
+        return answer
 
     def _answer_quote(self, stream: Stream, quote: pb.Quote) -> Rental:
         if not quote.added_prices:
@@ -94,7 +139,8 @@ class Change:
         value = value_for(self._tenant, quote.period)
         wanted = dict(zip(prices, demand, strict=True))
         offer = replace(before, prices=prices, demand=wanted, bill=due, value=value, repeated=False)
-        if not accepts_change(value, before.paid, due):
+        paid = EXACT.subtract(before.paid, EXACT.add(before.refunded, self.loss.refund))
+        if not accepts_change(value, paid, due):
             stream.send(pb.NegotiateRequest(decline=pb.Decline()), last=True)
             return replace(offer, outcome=Outcome.DECLINED)
         template = template_message(self._tenant)
@@ -103,14 +149,27 @@ class Change:
         )
         self.in_doubt = True
         stream.send(pb.NegotiateRequest(amendment=amendment), last=True)
-        result = receive(stream, "result").result
+        try:
+            result = receive(stream, "result").result
+        except CallError as error:
+            return denied(offer, error)
         if result.verdict != pb.VERDICT_SUCC:
             return replace(offer, outcome=Outcome.NO_CAPACITY, reason=shortage(result, quote))
         return self._finish(result)
 
     def _finish(self, result: pb.Result) -> Rental:
         self.slice = result.earlier
-        after = receipt_with_differences(self._tenant, self.slice, self._bought_with)
-        if after.differs:
+        after = receipt_with_differences(self._tenant, self.slice, self._start_asked)
+        period = self.slice.quote.period
+        if after.differs or (self.move and self.move.start_ms != period.start_ms):
             raise DposError("another change to the slice was made first")
-        return replace(after, bill=EXACT.subtract(after.paid, self._before.paid), repeated=False)
+        refund = EXACT.subtract(after.refunded, self._before.refunded)
+        has_new_period = {"start", "end"} & set(self._before.differs)
+        return replace(
+            after,
+            bill=EXACT.subtract(after.paid, self._before.paid),
+            refund=refund,
+            forfeit=Loss(self.loss.paid, refund).forfeit,
+            repeated=False,
+            notes=after.notes + (notes_on_slots(period) if has_new_period else ()),
+        )

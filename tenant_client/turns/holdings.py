@@ -24,6 +24,8 @@ class Holdings:
     """What a wallet holds in one market, newest first."""
 
     market: str | None = None
+    now: int = 0
+    """The time by the MVNO's clock, in a timed market."""
     live: list[Holding] = field(default_factory=list)
     ended: list[Holding] = field(default_factory=list)
     pending: list[KeyRecord] = field(default_factory=list)
@@ -33,11 +35,14 @@ class Holdings:
     """Notes on slices that are not this market's, which matter before buying another."""
 
 
-def reconcile(keys: OpenWallet, connection: Connection) -> Holdings:
+def reconcile(
+    keys: OpenWallet, connection: Connection, posted: pb.GetPricesResponse | None = None
+) -> Holdings:
     """Ask about every key that may be this market's, and bring the wallet up to date."""
     if not keys.records:
         return Holdings()
-    held = Holdings(market=connection.get_prices().market_id or None)
+    posted = posted or connection.get_prices()
+    held = Holdings(market=posted.market_id or None, now=posted.quote.period.start_ms)
     records = _records_to_check(keys, held)
     slices = connection.get_slices([record.secret for record in records])
     for record, found in zip(records, slices, strict=True):
@@ -48,6 +53,15 @@ def reconcile(keys: OpenWallet, connection: Connection) -> Holdings:
         else:
             _on_found(keys, record, found, held)
     return held
+
+
+def store_slice(
+    keys: OpenWallet, record: KeyRecord, found: pb.Slice, market: str | None
+) -> KeyRecord:
+    """Store a slice's receipt, and its new start if a move turns out to have been made."""
+    if record.move and record.move.start_ms == found.quote.period.start_ms:
+        record = keys.update(record, replace(record, start=record.move.start, move=None))
+    return keys.store_receipt(record, receipt_of(found), market)
 
 
 def _records_to_check(keys: OpenWallet, held: Holdings) -> list[KeyRecord]:
@@ -74,7 +88,7 @@ def _on_found(keys: OpenWallet, record: KeyRecord, found: pb.Slice, held: Holdin
         )
     if state == "revoked" and record.state != state:
         held.notes.append(f"the operator revoked slice {found.slice_id}: {found.reason}")
-    record = keys.store_receipt(record, receipt_of(found), held.market)
+    record = store_slice(keys, record, found, held.market)
     if state in LIVE:
         held.live.append(Holding(record, found))
     else:

@@ -4,7 +4,7 @@ tenant                       MVNO
 Open                  -->
                       <--    Quote, or a Result if the key has bought already
 Purchase, or Decline  -->
-                      <--    Result
+                      <--    Result, or a status if the account may not buy it
 Template, if sold     -->
                       <--    the end of the stream
 """
@@ -25,16 +25,20 @@ from tenant_client.model.tenant import (
     template_message,
     value_for,
 )
-from tenant_client.network.interface import Channel, Stream
+from tenant_client.network.interface import CallError, Channel, Stream
 from tenant_client.rental import Rental
 from tenant_client.turns.answers import (
     lacks_template,
+    notes_on_slots,
     prices_in,
     protocol_error,
     receipt_with_differences,
     shortage,
 )
 from tenant_client.wallet import KeyRecord
+
+DENIALS = (Outcome.NO_CREDIT, Outcome.OVER_LIMIT)
+"""The outcomes that come as the status that ends a stream."""
 
 
 class Purchase:
@@ -44,7 +48,7 @@ class Purchase:
         self._tenant = tenant
         self._bought_with = record.start
         self._key = record.secret
-        self._period = requested_period(tenant)
+        self._period = NO_WISH if tenant.end else requested_period(tenant)
         self.in_doubt = in_doubt
         """Whether the key may have bought something. Only then is it shown when a turn opens."""
         self.sold: Rental | None = None
@@ -54,6 +58,10 @@ class Purchase:
 
     def attempt(self, channel: Channel) -> Rental:
         """Take one turn."""
+        if self._tenant.end:
+            # The wire takes a duration. With no start, that counts from now, by the MVNO's clock.
+            (posted,) = channel.ask("GetPrices", [pb.GetPricesRequest()])
+            self._period = requested_period(self._tenant, posted.quote.period.start_ms)
         with closing(channel.negotiate()) as stream:
             opening = pb.Open(
                 resume_key=self._key if self.in_doubt else None,
@@ -66,7 +74,8 @@ class Purchase:
                 rental = self._answer_quote(stream, answer.quote)
             else:
                 rental = self._finish_sale(stream, answer.result)
-            receive_end(stream)
+            if rental.outcome not in DENIALS:
+                receive_end(stream)
             return rental
 
     def _answer_quote(self, stream: Stream, quote: pb.Quote) -> Rental:
@@ -84,7 +93,10 @@ class Purchase:
         )
         self.in_doubt = True
         stream.send(pb.NegotiateRequest(purchase=purchase))
-        result = receive(stream, "result").result
+        try:
+            result = receive(stream, "result").result
+        except CallError as error:
+            return denied(offer, error)
         if result.verdict != pb.VERDICT_SUCC:
             return replace(offer, outcome=Outcome.NO_CAPACITY, reason=shortage(result, quote))
 
@@ -112,6 +124,7 @@ class Purchase:
             value=value_for(self._tenant, quote.period),
             starts_at=timestamp(quote.period.start_ms),
             expires_at=timestamp(quote.period.end_ms),
+            notes=notes_on_slots(quote.period),
         )
 
     def _finish_sale(self, stream: Stream, result: pb.Result) -> Rental:
@@ -134,6 +147,13 @@ def receive(stream: Stream, *steps: str) -> pb.NegotiateResponse:
     if answer is None or answer.WhichOneof("step") not in steps:
         raise protocol_error(f"it sent no {steps[0]}")
     return answer
+
+
+def denied(offer: Rental, error: CallError) -> Rental:
+    """The outcome of an order that its account may not make. Any other error is raised again."""
+    if error.outcome not in DENIALS:
+        raise error
+    return replace(offer, outcome=Outcome(error.outcome), reason=str(error))
 
 
 def receive_end(stream: Stream) -> None:

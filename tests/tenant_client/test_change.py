@@ -28,7 +28,7 @@ def test_the_commands(serve, tmp_path):
     assert server.slices() == []
     slice_id = run_json("dpos-tenant", "rent", *at)["slice_id"]
     write(25, latency=7)
-    assert "`change` mends that" in run("dpos-tenant", "rent", *at).stdout
+    assert "`change` mends that" in run("dpos-tenant", "rent", *at).stderr
     changed = run_json("dpos-tenant", "change", *at)
     assert (changed["slice_id"], changed["payment"], changed["paid"]) == (slice_id, 10, 50)
     assert run_json("dpos-tenant", "change", *at)["payment"] == 0
@@ -75,7 +75,7 @@ def test_a_booking_grows_in_units_and_in_time(serve):
         assert mvno.rent(free, Wallet()).outcome == "admitted"
         for period, cause in (
             ({"duration": "99d"}, "horizon"),
-            ({"start": start + timedelta(1)}, "cannot move"),
+            ({"end": start}, "must be after the start"),
         ):
             with pytest.raises(InputError, match=cause):
                 mvno.change(tenant(**period), wallet)

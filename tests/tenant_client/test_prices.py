@@ -34,8 +34,9 @@ def test_the_table_takes_one_page_and_json_takes_all():
     prices = ["prices", "--mvno", f"127.0.0.1:{server.add_insecure_port('127.0.0.1:0')}"]
     server.start()
     try:
-        _, *rows, last = CliRunner().invoke(app, prices).stdout.splitlines()
-        assert (mvno.pages, len(rows), last) == (1, 48, "More rows are in --json.")
+        _, _, *rows, last = CliRunner().invoke(app, prices).stdout.splitlines()
+        assert (mvno.pages, len(rows)) == (1, 48)
+        assert last.startswith("For more, add --from")
         assert (
             len(json.loads(CliRunner().invoke(app, [*prices, "--json"]).stdout)["calendar"]) == 1000
         )

@@ -7,7 +7,7 @@ from datetime import timedelta
 import pytest
 
 from tenant_client import DposError, InputError, Mvno, Tenant, Wallet, starts
-from tests.support.commands import fails, run_json
+from tests.support.commands import run, run_json
 from tests.support.markets import market, tenant
 from tests.support.proxy import Proxy
 
@@ -15,14 +15,12 @@ HOURLY = market(pricing="at-cost", slot_seconds=3600, horizon_seconds=10 * 86400
 BOOKED = {"start": "in 2 days", "duration": "4h"}
 
 
-def test_another_wait_is_reported_by_rent_and_refused_by_change(serve):
+def test_another_wait_is_reported_by_rent(serve):
     server, wallet = serve(terms=HOURLY), Wallet()
     with Mvno(server.address) as mvno:
         first = mvno.rent(tenant(**BOOKED), wallet)
         for other in ("in 4 days", "+1d", "now", timedelta(days=5), timedelta(0)):
             assert mvno.rent(tenant(start=other, duration="4h"), wallet).differs == ("start",)
-            with pytest.raises(InputError, match="cannot move"):
-                mvno.change(tenant(start=other, duration="1h"), wallet)
         assert mvno.status(wallet).expires_at == first.expires_at
     assert len(server.slices()) == 1
 
@@ -34,7 +32,8 @@ def test_the_commands_remember_the_wait_whether_a_file_or_an_option_gave_it(serv
     file.write_text(text.format("in 2 days"))
     run_json("dpos-tenant", "rent", *at)
     file.write_text(text.format("in 4 days"))
-    assert "cannot move" in fails("dpos-tenant", "change", *at, "--duration", "1h")
+    told = run("dpos-tenant", "rent", *at).stderr
+    assert "has another start; `change` mends that, or rent with a --label" in told
     assert run_json("dpos-tenant", "rent", *at, "--start", "+48h")["differs"] == []
 
 

@@ -70,7 +70,7 @@ def test_a_changed_demand_or_template_is_mentioned(serve, tmp_path):
     for figures, differs in (((1, 5), []), ((2, 5), ["demand"]), ((1, 9), ["template"])):
         file.write_text(text.format(*figures))
         assert run_json("dpos-tenant", "rent", file, "--mvno", address)["differs"] == differs
-    assert "the file's template" in run("dpos-tenant", "rent", file, "--mvno", address).stdout
+    assert "has another template" in run("dpos-tenant", "rent", file, "--mvno", address).stderr
     with Mvno(address) as mvno:
         same = Tenant("t", 5, {"CPU": 1.0}, Template(latency_ms=5.0))
         assert mvno.rent(same, Wallet(tmp_path / "t.slices.json")).differs == ()

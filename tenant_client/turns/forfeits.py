@@ -1,0 +1,82 @@
+"""What a tenant gets back, and what it loses, when it gives up slots of a timed market."""
+
+from collections.abc import Callable
+from decimal import Context, Decimal
+from typing import NamedTuple
+
+from dpos.amounts import EXACT, ZERO, Amounts, dot
+from dpos.changes import Claim
+from dpos.errors import DposError
+from dpos.refunds import Payments, freed_by, refund_before_start, refund_for
+from dpos.v1 import market_pb2 as pb
+from tenant_client.turns.answers import amount_in, claim_of, state_of
+
+Confirm = Callable[[Decimal, Decimal], bool]
+"""Is given the forfeit and the refund, and says whether to go on."""
+
+_LIKE_A_BILL = Context(prec=12)
+_ROUNDING = Decimal("1e-7")
+"""Prices keep 9 digits, so a full refund may miss a payment by less than this share."""
+
+
+class Loss(NamedTuple):
+    """The money of what a slice gives up."""
+
+    paid: Decimal = ZERO
+    """Its share, by units and slots, of what the slice has paid net of refunds."""
+    refund: Decimal = ZERO
+
+    @property
+    def forfeit(self) -> Decimal:
+        lost = EXACT.subtract(self.paid, self.refund)
+        return lost if lost > _ROUNDING * self.paid else ZERO
+
+
+class Consent:
+    """What the owner has agreed to forfeit."""
+
+    def __init__(self, confirm: Confirm | None) -> None:
+        self._confirm = confirm
+        self._agreed = ZERO
+
+    def covers(self, loss: Loss) -> bool:
+        """If not, it asks, and the caller must look again: a booking may begin while it waits."""
+        if self._confirm is None or loss.forfeit <= self._agreed:
+            return True
+        if not self._confirm(loss.forfeit, loss.refund):
+            raise DposError("that was not confirmed, so the slice is as it was")
+        self._agreed = loss.forfeit
+        return False
+
+
+def loss_of(held: pb.Slice, new: Claim | None, now: int) -> Loss:
+    """For a change to `new`, or with none, for a release. `now` is the MVNO's time."""
+    slot_ms = held.quote.period.slot_ms
+    if not slot_ms:
+        return Loss()
+    old = claim_of(held)
+    share = amount_in(held.refund_share or "0")
+    lowest_prices = tuple(map(amount_in, held.lowest_prices)) or (ZERO,) * len(old.demand)
+    payments = Payments(amount_in(held.payment), amount_in(held.refunded or "0"), lowest_prices)
+    net = EXACT.subtract(payments.paid, payments.refunded)
+
+    has_begun = state_of(held) != "scheduled"
+    if new is None and not has_begun:
+        return Loss(net, refund_before_start(share, payments))
+    current_slot = now // slot_ms
+    refund = refund_for(share, payments, freed_by(old, new, current_slot))
+    last_used = max(current_slot, old.slots.start) if has_begun else old.slots.start - 1
+    weights = _weights(held, old, lowest_prices)
+    given_up = dot(weights, freed_by(old, new, last_used))
+    if not given_up:
+        return Loss(refund=refund)
+    whole = EXACT.multiply(dot(weights, old.demand), len(old.slots))
+    return Loss(_LIKE_A_BILL.divide(_LIKE_A_BILL.multiply(net, given_up), whole), refund)
+
+
+def _weights(held: pb.Slice, old: Claim, lowest_prices: Amounts) -> Amounts:
+    """What the resources cost beside each other. A move may have left the slice no prices."""
+    for prices in (tuple(map(amount_in, held.quote.prices)), lowest_prices):
+        if dot(prices, old.demand):
+            return prices
+    return (Decimal(1),) * len(old.demand)
