@@ -63,6 +63,14 @@ def test_a_unit_cannot_change_while_its_resource_is_sold(tmp_path, changes, peri
     assert send_directive(ledger, directive).entry
 
 
+def test_a_sold_unit_may_be_spelled_anew(tmp_path):
+    old = with_resource(market(), unit="Mbit/s")
+    with harness_for(tmp_path / "ledger.db", old) as harness:
+        harness.buy(5)
+        harness.put_in_force(with_resource(old, unit="Mbps"))
+        assert harness.committed.market.resources[0].unit == "Mbps"
+
+
 def test_a_ledger_in_which_an_earlier_release_changed_a_sold_unit_passes_its_audit(ledger):
     with harness_for(ledger, market()) as harness:
         harness.buy(5)

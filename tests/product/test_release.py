@@ -24,7 +24,7 @@ from tests.support.commands import (
     run_json,
     wait_until,
 )
-from tests.support.markets import market, tenant
+from tests.support.markets import limited, market, prepaid, tenant
 from tests.support.release import RELEASES, SECOND
 
 PROGRAMS = ROOT / "tests/data/released"
@@ -74,6 +74,17 @@ def test_the_released_client_rents_and_releases_at_the_new_server(serve, release
     wait_until(lambda: server.slices()[0]["state"] == "expired")
     assert run_json(client, "release", file, *at)["state"] == "expired"
     assert run_json(client, "rent", file, *at)["slice_id"] != first["slice_id"]
+
+
+def test_the_released_client_takes_no_refusal_for_a_lack_of_capacity(serve, release, tmp_path):
+    server = serve("--insecure", terms=prepaid(limited(market(), 20), 30))
+    client, at = release / "dpos-tenant", ("--mvno", server.address)
+    for cpu, cause in ((21, "the limit per_account is 20"), (16, "so 2 is lacking")):
+        told = run(client, "rent", write_tenant(tmp_path, "acme", cpu=cpu), *at, code=1)
+        assert cause in told.stderr
+        assert "capacity" not in told.stdout + told.stderr
+    assert run_json(client, "rent", write_tenant(tmp_path, "acme", cpu=15), *at)["payment"] == 30
+    assert server.audit() == {"market": 1, "sale": 1, "template": 1}
 
 
 def test_every_released_command_keeps_its_options_and_needs_no_new_one(release):

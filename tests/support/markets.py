@@ -17,6 +17,15 @@ def market(resources=1, capacity=100, cost=1, floor=2, ceiling=12, **settings):
     return Market(tuple(Resource(name, *figures) for name in names), **settings)
 
 
+def limited(terms, per_account):
+    resources = (replace(one, per_account=Decimal(per_account)) for one in terms.resources)
+    return replace(terms, resources=tuple(resources))
+
+
+def prepaid(terms, opening_balance=0):
+    return replace(terms, prepaid=True, opening_balance=Decimal(opening_balance))
+
+
 def scenario(terms, rows):
     """Rows of (value, demand, ...)."""
     exact = [[Decimal(str(number)) for number in row] for row in rows]

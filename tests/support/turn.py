@@ -22,14 +22,14 @@ def channel_to(address, tls=None):
 
 
 class Turn:
-    def __init__(self, address, tls=None, *, opens=True, channel=None):
+    def __init__(self, address, tls=None, *, opens=True, channel=None, **opening):
         self.channel = channel or channel_to(address, tls)
         self.key = os.urandom(16)
         self._outbox = SimpleQueue()
         stub = MarketServiceStub(self.channel)
         self.answers = stub.Negotiate(iter(self._outbox.get, None), timeout=60)
         if opens:
-            self.send(open=pb.Open())
+            self.send(open=pb.Open(**opening))
 
     def send(self, **step):
         self._outbox.put(pb.NegotiateRequest(**step))

@@ -5,9 +5,11 @@ from contextlib import contextmanager
 from decimal import Decimal
 
 from dpos.amounts import bill
-from mvno_server.commands import Buy, DeclineQuote, Purchase
+from dpos.changes import change_bill
+from mvno_server.commands import Buy, ChangeSlice, DeclineQuote, Purchase, ReleaseSlice
 from mvno_server.ledger import open_ledger
 from mvno_server.turns.requests import holder_of
+from mvno_server.writer.directives import PutInForce, body_of, reply_in
 from mvno_server.writer.writer import Writer, open_market
 
 
@@ -26,7 +28,15 @@ class Harness:
     """Takes one command at a time to a writer."""
 
     def __init__(self, ledger, clock):
-        self.ledger, self.writer = ledger, Writer(ledger, clock)
+        self.ledger, self.clock = ledger, clock
+        self.restart()
+
+    def restart(self):
+        self.writer = Writer(self.ledger, self.clock)
+        self.do()
+
+    def wait(self, milliseconds):
+        self.clock.passed += milliseconds
         self.do()
 
     def do(self, *commands):
@@ -43,6 +53,29 @@ class Harness:
 
     def buy(self, *what, **details):
         return getattr(self.do(self.purchase(*what, **details)), "slice", None)
+
+    def amendment(self, held, cpu, period=None):
+        demand, quote = (Decimal(cpu),), self.committed.quote_change(held, period or held.period)
+        due = change_bill(quote.prices, held.demand, demand)
+        return ChangeSlice(held.sale.holder, held.sale.identity, quote, demand, due, {})
+
+    def change(self, held, cpu, period=None):
+        return self.do(self.amendment(held, cpu, period))
+
+    def release(self, held):
+        return self.do(ReleaseSlice(held.sale.holder, held.sale.identity))
+
+    def direct(self, directive):
+        name = os.urandom(8).hex()
+        self.ledger.leave_directive(name, body_of(directive))
+        self.do()
+        return reply_in(self.ledger.answer_to(name))
+
+    def put_in_force(self, terms):
+        assert self.direct(PutInForce(terms, self.writer.state.terms_seq)).entry
+
+    def balance(self, account="acme"):
+        return self.writer.state.balance(account)
 
     def decline(self, identity):
         self.do(DeclineQuote(identity, self.committed.quote(None)))
