@@ -98,7 +98,8 @@ def study(
     name: Annotated[
         str,
         typer.Argument(
-            help="paper, pricing, hard, time, traces, tiers, strategies, bytes, or a study's TOML file."
+            help="paper, pricing, hard, time, traces, tiers, strategies, bytes, "
+            "or a study's TOML file."
         ),
     ],
     out: Out,
