@@ -67,6 +67,8 @@ class MarketState:
         self.checkpoint_seq = first.seq
         self.checkpoint_size = 0
         self.terms_versions = [_version(first.seq, opening.market)]
+        self._markets = {first.seq: opening.market}
+        """The versions of the terms that have been read, by their entries."""
 
     @classmethod
     def resume(cls, ledger: Ledger, until: int = LAST_SEQ) -> "MarketState":
@@ -101,6 +103,7 @@ class MarketState:
         twin = copy.copy(self)
         twin.inventory = self.inventory.copy()
         twin.terms_versions = list(self.terms_versions)
+        twin._markets = dict(self._markets)
         twin.balances = dict(self.balances)
         twin.holdings = self.holdings.copy() if self.holdings else None
         return twin
@@ -112,6 +115,20 @@ class MarketState:
     def names_at(self, seq: int) -> tuple[str, ...]:
         """The resources that an entry lists."""
         return self.terms_versions[self._version_at(seq)].names
+
+    def units_at(self, seq: int) -> tuple[str, ...]:
+        """The unit of each resource that an entry lists."""
+        return tuple(resource.unit for resource in self.market_at(seq).resources)
+
+    def market_at(self, seq: int) -> Market:
+        """The terms of an entry. A checkpoint has only the latest, so others are looked up."""
+        began = self.terms_versions[self._version_at(seq)].seq
+        if began not in self._markets:
+            (row,) = self.ledger.newest([NewTerms.kind], began, 1)
+            terms = decode(row)
+            assert isinstance(terms, NewTerms)
+            self._markets[began] = terms.market
+        return self._markets[began]
 
     def apply(self, row: Row, entry: Entry) -> list[Movement]:
         """Take in the next entry. Returns the money that it moved."""
@@ -141,6 +158,7 @@ class MarketState:
             case NewTerms():
                 self.inventory = self.inventory.under(entry.market)
                 self.terms_versions.append(_version(row.seq, entry.market))
+                self._markets[row.seq] = entry.market
                 self.holdings = Holdings(entry.holdings) if self.market.limits_holdings else None
             case Revision():
                 self._check_revision(entry.revision)
@@ -183,6 +201,7 @@ class MarketState:
         first = self.terms_versions[0]._replace(expired_through=kept.expired_through)
         later = kept.later_eras or []
         self.terms_versions = [first, *later]
+        self._markets[self.terms_seq] = self.market
         self.clock_steps = kept.steps or ClockSteps()
         self.balances = dict(kept.balances or {})
         self.holdings = Holdings(kept.holdings) if self.market.limits_holdings else None

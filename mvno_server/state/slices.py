@@ -43,6 +43,8 @@ class Slice:
     sale: Sale
     names: tuple[str, ...]
     """The resources when it was bought, or last changed. Its amounts list those."""
+    units: tuple[str, ...]
+    """The unit that each of them had then; empty where the terms named none."""
     prices: Amounts
     demand: Amounts
     slots: range
@@ -112,6 +114,7 @@ class Slice:
                 return replace(
                     self,
                     names=state.names_at(seq),
+                    units=state.units_at(seq),
                     prices=entry.prices[: len(entry.demand)],
                     demand=entry.demand,
                     slots=state.held_by(entry),
@@ -167,6 +170,7 @@ def sold(seq: int, sale: Sale, state: MarketState) -> Slice:
         seq=seq,
         sale=sale,
         names=state.names_at(seq),
+        units=state.units_at(seq),
         prices=sale.prices,
         demand=sale.demand,
         slots=state.held_by(sale),
