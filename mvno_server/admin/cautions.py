@@ -1,8 +1,8 @@
 """What an operator should know of new terms that are allowed, but may surprise someone."""
 
 from dpos.market import Market
-from dpos.names import fold
-from dpos.plumbing.times import timestamp
+from dpos.names import fold, plain_unit
+from dpos.plumbing.times import for_people
 from mvno_server.state.market_state import MarketState
 
 
@@ -17,7 +17,7 @@ def _new_units(old: Market, new: Market) -> list[str]:
     for resource in new.resources:
         before = old_units.get(fold(resource.name))
         after = resource.unit.strip()
-        if before and after and before != after:
+        if before and after and plain_unit(before) != plain_unit(after):
             found.append(
                 f"tenants' files give {resource.name} as a bare number, which will be read in "
                 f"{after}, not {before}; tell the tenants, and check the provisioner's file"
@@ -34,6 +34,6 @@ def _beyond_horizon(state: MarketState, new: Market) -> list[str]:
     if last_slot_starts < horizon:
         return []
     return [
-        f"slots are booked until {timestamp(booked_until)}, beyond the new horizon at "
-        f"{timestamp(horizon)}; those bookings stand, but cannot be made to end later"
+        f"slots are booked until {for_people(booked_until)}, beyond the new horizon at "
+        f"{for_people(horizon)}; those bookings stand, but cannot be made to end later"
     ]

@@ -1,9 +1,8 @@
 """What an operator reads from a ledger, whether or not a server is running on it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterator
 from decimal import Decimal
-from itertools import islice, takewhile
-from typing import NotRequired, TextIO, TypedDict
+from typing import NamedTuple, NotRequired, TextIO, TypedDict
 
 from dpos import templates
 from dpos.amounts import Amounts
@@ -12,14 +11,15 @@ from dpos.files.output import stream_csv
 from dpos.names import fold
 from dpos.plumbing.command import to_json
 from dpos.plumbing.times import timestamp
+from mvno_server.admin.history import rows_of_each_slice
 from mvno_server.admin.reader_time import state_at
+from mvno_server.admin.time_range import ALL_TIME, TimeRange
 from mvno_server.ledger.base import Ledger
-from mvno_server.ledger.entries import Sale
 from mvno_server.state.market_state import MarketState
 from mvno_server.state.slices import Slice, SliceState, slice_of
 
 EXPORT_FORMAT = 1
-_AT_ONCE = 500
+_NO_END = 2**63
 _FIRST_COLUMNS = (
     "slice_id",
     "name",
@@ -30,7 +30,7 @@ _FIRST_COLUMNS = (
     "ended_at",
     "payment",
 )
-_LAST_COLUMNS = ("starts_at", "changes", "reason")
+_LAST_COLUMNS = ("starts_at", "changes", "reason", "refund")
 
 
 class ClockStepsData(TypedDict):
@@ -53,6 +53,7 @@ class StatusData(TypedDict):
     revenue: Decimal
     capacity: dict[str, Decimal]
     prices: dict[str, Decimal]
+    units: dict[str, str]
     pricing: str
     clock_steps: ClockStepsData | None
     slot_seconds: NotRequired[int]
@@ -77,6 +78,8 @@ class SliceData(TypedDict):
     template: templates.TemplateData | None
     changes: int
     reason: str | None
+    refund: Decimal
+    units: dict[str, str]
 
 
 def status(ledger: Ledger, now: int) -> StatusData:
@@ -89,6 +92,7 @@ def status(ledger: Ledger, now: int) -> StatusData:
         "revenue": inventory.revenue,
         "capacity": dict(zip(market.names, market.capacity, strict=True)),
         "prices": dict(zip(market.names, inventory.quote(), strict=True)),
+        "units": {resource.name: resource.unit for resource in market.resources},
         "pricing": market.pricing,
         "clock_steps": None,
     }
@@ -129,22 +133,43 @@ def _sold_alike(spans: list[Span]) -> list[tuple[int, int, Amounts]]:
     return runs
 
 
-def all_slices(ledger: Ledger, state: MarketState) -> Iterator[Slice]:
+class Selection(NamedTuple):
+    """Which slices to export. By default, all."""
+
+    account: str | None = None
+    period: TimeRange = ALL_TIME
+
+    def includes(self, held: Slice) -> bool:
+        """Whether it is the account's, and was sold, ran or was cut short in the period."""
+        sale = held.sale
+        if self.account not in (None, held.account):
+            return False
+        if self.period.includes(sale.at):
+            return True
+        if held.state in (SliceState.RELEASED, SliceState.REVOKED):
+            assert held.ended_at is not None
+            if self.period.includes(held.ended_at):
+                return True
+        start = held.starts_at or sale.at
+        end = held.ended_at or held.expires_at or _NO_END
+        return self.period.overlap(start, end) > 0
+
+
+ALL_SLICES = Selection()
+
+
+def slices(ledger: Ledger, now: int, selection: Selection = ALL_SLICES) -> Iterator[SliceData]:
+    """Slices as they are exported, with their templates, oldest first."""
+    return _selected(state_at(ledger, now), selection)
+
+
+def all_slices(state: MarketState) -> Iterator[Slice]:
     """Every slice ever sold, oldest first."""
-    known = takewhile(lambda row: row.seq <= state.last.seq, ledger.rows())
-    sales = (str(row.holder) for row in known if row.kind == Sale.kind)
-    while True:
-        holders = list(islice(sales, _AT_ONCE))
-        if not holders:
-            break
-        found = ledger.of_holders(holders)
-        yield from (slice_of(found[holder], state, state.time) for holder in holders)
+    return (slice_of(rows, state, state.time) for rows in rows_of_each_slice(state))
 
 
-def slices(ledger: Ledger, now: int) -> Iterator[SliceData]:
-    """Every slice as it is exported, with its template."""
-    state = state_at(ledger, now)
-    return (exported(held) for held in all_slices(ledger, state))
+def _selected(state: MarketState, selection: Selection) -> Iterator[SliceData]:
+    return (exported(held) for held in all_slices(state) if selection.includes(held))
 
 
 def exported(held: Slice) -> SliceData:
@@ -164,18 +189,19 @@ def exported(held: Slice) -> SliceData:
         "template": held.template,
         "changes": held.changes,
         "reason": held.reason,
+        "refund": held.refunded,
+        "units": dict(zip(held.names, held.units, strict=True)),
     }
 
 
-def export_jsonl(ledger: Ledger, now: int, out: TextIO) -> None:
+def export_jsonl(ledger: Ledger, now: int, out: TextIO, selection: Selection = ALL_SLICES) -> None:
     """Write the slices as JSON Lines."""
-    for held in slices(ledger, now):
+    for held in slices(ledger, now, selection):
         out.write(to_json(dict(held)) + "\n")
 
 
-def export_csv(ledger: Ledger, now: int, out: TextIO) -> None:
+def export_csv(ledger: Ledger, now: int, out: TextIO, selection: Selection = ALL_SLICES) -> None:
     """Write the slices as a table."""
-
     state = state_at(ledger, now)
     # New terms may spell a resource otherwise. It keeps its one column, under its first name.
     names: dict[str, str] = {}
@@ -183,19 +209,22 @@ def export_csv(ledger: Ledger, now: int, out: TextIO) -> None:
         for name in version.names:
             names.setdefault(fold(name), name)
     demands = [f"demand_{name}" for name in names.values()]
-    header = [*_FIRST_COLUMNS, *demands, "has_template", *templates.FIELDS, *_LAST_COLUMNS]
-    rows = (_csv_row(exported(held), names) for held in all_slices(ledger, state))
+    units = [f"unit_{name}" for name in names.values()]
+    header = [*_FIRST_COLUMNS, *demands, "has_template", *templates.FIELDS, *_LAST_COLUMNS, *units]
+    rows = (_csv_row(held, names) for held in _selected(state, selection))
     stream_csv(out, header, rows)
 
 
-def _csv_row(held: SliceData, resources: Iterable[str]) -> list[object]:
+def _csv_row(held: SliceData, resources: Collection[str]) -> list[object]:
     template = held["template"] or {}
     cells = {**template, "coverage": "; ".join(template.get("coverage", ()))}
-    demand = {fold(name): units for name, units in held["demand"].items()}
+    demand = {fold(name): amount for name, amount in held["demand"].items()}
+    units = {fold(name): unit for name, unit in held["units"].items()}
     return [
         *(held.get(key) for key in _FIRST_COLUMNS),
         *(demand.get(resource, 0) for resource in resources),
         held["template"] is not None,
         *(cells.get(key) for key in templates.FIELDS),
         *(held.get(key) for key in _LAST_COLUMNS),
+        *(units.get(resource) for resource in resources),
     ]

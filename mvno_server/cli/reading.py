@@ -1,6 +1,5 @@
 """The commands that only read the ledger."""
 
-import warnings
 from enum import StrEnum
 from typing import Annotated
 
@@ -15,10 +14,14 @@ from dpos.plumbing.command import (
     span_table,
 )
 from dpos.plumbing.terminal import data_output
-from dpos.plumbing.times import wall_clock
-from mvno_server.cli.options import LedgerOption
-from mvno_server.ledger import open_ledger
-from mvno_server.ledger.base import Ledger
+from dpos.plumbing.times import for_people, wall_clock
+from mvno_server.cli.options import (
+    FromOption,
+    LedgerOption,
+    UntilOption,
+    open_to_show,
+    warn_if_unknown,
+)
 
 app = typer.Typer()
 
@@ -33,17 +36,17 @@ def status(ledger: LedgerOption, as_json: JsonFlag = False) -> None:
     """Show what is sold, the prices and the revenue."""
     from mvno_server.admin import views
 
-    with _open_to_show(ledger) as opened:
+    with open_to_show(ledger) as opened:
         now = views.status(opened, wall_clock())
     if as_json:
         print_json(dict(now))
         return
     print(f"Active slices: {now['slices']}. Revenue: {figure(now['revenue'])}.")
-    rows = [
-        [name, figure(sold), figure(now["capacity"][name]), figure(now["prices"][name])]
-        for name, sold in now["sold"].items()
-    ]
-    print(columns([["resource", "sold", "capacity", f"price ({now['pricing']})"], *rows]))
+    rows = [["resource", "sold", "capacity", f"price ({now['pricing']})"]]
+    for name, unit in now["units"].items():
+        figures = now["sold"][name], now["capacity"][name], now["prices"][name]
+        rows.append([f"{name} ({unit})" if unit else name, *map(figure, figures)])
+    print(columns(rows))
     if "calendar" in now:
         print(
             f"That is this slot, of {now['slot_seconds']:,} s. Scheduled later: {now['scheduled']}."
@@ -51,7 +54,7 @@ def status(ledger: LedgerOption, as_json: JsonFlag = False) -> None:
         print(span_table("sold", [(s["start"], s["end"], s["sold"]) for s in now["calendar"]]))
     steps = now["clock_steps"]
     if steps:
-        last = f"{steps['last_seconds']:+,.0f} s, to {steps['last_at']}"
+        last = f"{steps['last_seconds']:+,.0f} s, to {for_people(str(steps['last_at']))}"
         print(f"Steps of the clock: {steps['count']}; the last was by {last}.")
 
 
@@ -60,7 +63,7 @@ def audit(ledger: LedgerOption, as_json: JsonFlag = False) -> None:
     """Replay the ledger, and check every price and sale. Exits with 1 if one is wrong."""
     from mvno_server.admin.audit import audit as replay
 
-    with _open_to_show(ledger) as opened:
+    with open_to_show(ledger) as opened:
         counts = replay(opened)
     if as_json:
         print_json({"ok": True, "entries": counts})
@@ -75,17 +78,20 @@ def export(
     form: Annotated[
         ExportFormat, typer.Option("--format", help="JSON Lines, or a table.")
     ] = ExportFormat.JSONL,
+    tenant: Annotated[
+        str | None, typer.Option(metavar="ACCOUNT", help="Only this account's slices.")
+    ] = None,
+    start: FromOption = None,
+    end: UntilOption = None,
 ) -> None:
-    """Print every slice with its template."""
+    """Print every slice with its template, or those of a tenant and a period."""
     from mvno_server.admin import views
+    from mvno_server.admin.account_names import parse_account
+    from mvno_server.admin.time_range import parse_time_range
 
+    account = None if tenant is None else parse_account(tenant)
+    selection = views.Selection(account, parse_time_range(start, end))
     write = views.export_csv if form is ExportFormat.CSV else views.export_jsonl
-    with _open_to_show(ledger) as opened:
-        write(opened, wall_clock(), data_output())
-
-
-def _open_to_show(location: str) -> Ledger:
-    ledger = open_ledger(location, replica_ok=True)
-    if ledger.is_replica:
-        warnings.warn(f"reading a replica of {ledger.name}, which may lag", stacklevel=1)
-    return ledger
+    with open_to_show(ledger) as opened:
+        warn_if_unknown(opened, account)
+        write(opened, wall_clock(), data_output(), selection)

@@ -75,7 +75,7 @@ def test_an_old_ledger_is_upgraded_and_takes_accounts(ledger, tmp_path, name, ve
     rows = copied(name, version, ledger, tmp_path)
     with open_ledger(ledger) as old:
         before = MarketState.resume(old)
-        live = [held for held in all_slices(old, before) if held.is_live]
+        live = [held for held in all_slices(before) if held.is_live]
     assert (before.inventory.revision, bool(live)) == (1, True)
     with harness_for(ledger, None, HandClock(before.time)) as harness:
         assert harness.ledger.version() == 3

@@ -20,6 +20,8 @@ from mvno_server.provision.driver import Wanted
 
 _LONGEST_OUTPUT = 2**26
 _LONGEST_REASON = 300
+_NOT_HASHED = ("refund", "units")
+"""They alter only when `changes` does. Without them, an earlier release's revisions still hold."""
 
 
 class Description(NamedTuple):
@@ -33,7 +35,8 @@ class Description(NamedTuple):
 def describe(wanted: Wanted) -> Description:
     addresses = [str(network) for network in wanted.addresses]
     fields = {**exported(wanted.slice), "tenant": wanted.tenant, "addresses": addresses}
-    revision = hashlib.sha256(to_json(fields).encode()).hexdigest()[:16]
+    hashed = {key: value for key, value in fields.items() if key not in _NOT_HASHED}
+    revision = hashlib.sha256(to_json(hashed).encode()).hexdigest()[:16]
     return Description(revision, to_json({**fields, "revision": revision}))
 
 
