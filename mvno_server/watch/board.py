@@ -19,6 +19,7 @@ from mvno_server.ledger.entries import Decline, Entry, NoCapacity, Sale, TurnEnt
 from mvno_server.provision.report import notes_on
 from mvno_server.state.market_state import MarketState
 from mvno_server.state.slices import slice_of
+from mvno_server.watch.accounts import accounts_shown
 
 _TURNS, _LISTED = 300, 15
 _SLOTS_DRAWN = 1000
@@ -61,6 +62,7 @@ class Board(Follower):
             slices=[
                 exported(slice_of(found[one], state, state.time)) for one in reversed(self._holders)
             ],
+            accounts=accounts_shown(state, _LISTED),
             notes=notes_on(provisioning) if provisioning else [],
             timestamp=timestamp,
         )

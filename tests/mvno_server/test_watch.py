@@ -3,11 +3,14 @@
 import html
 import re
 import shutil
+from dataclasses import replace
+from decimal import Decimal
 from http.client import HTTPConnection
 
 import pytest
 
 from benchmarks.writer import open_writer, sell
+from dpos.plumbing.command import figure
 from mvno_server.ledger.base import Ledger
 from mvno_server.watch.board import Board
 from tenant_client import Mvno, Wallet
@@ -16,6 +19,7 @@ from tests.support.commands import command, fails, run, wait_until
 from tests.support.markets import market, tenant
 from tests.support.postgres import own_postgres
 from tests.support.proxy import Proxy
+from tests.support.writer import harness_for
 
 HOSTILE = "<img src=x onerror=alert(1)>"
 
@@ -140,3 +144,18 @@ def test_it_waits_for_the_ledger_of_a_first_serve(background, tmp_path):
     wait_until(lambda: "waiting: there is no ledger" in watching.log.read_text())
     with open_writer(ledger, synced=False):
         assert "listening" in watching.stdout.readline()
+
+
+def test_it_lists_the_accounts_with_the_lowest_balances_and_what_they_hold(tmp_path):
+    limited = replace(market().resources[0], per_account=Decimal(30))
+    terms = replace(market(prepaid=True, opening_balance=Decimal(500)), resources=(limited,))
+    with harness_for(tmp_path / "market.db", terms) as harness:
+        for n in range(20):
+            harness.buy(1, f"small{n}")
+        harness.buy(25, HOSTILE)
+        balance = harness.balance(HOSTILE)
+    with Board(str(tmp_path / "market.db")) as board:
+        accounts = board.html(None).partition("<h2>Accounts")[2].partition("<h2>")[0]
+    rows = re.findall(r"<bdi>(.*)</bdi></td><td>(.*)</td>\s*<td>(.*?)</td>", accounts)
+    assert (len(rows), "15 of 21" in accounts) == (15, True)
+    assert rows[0] == (html.escape(HOSTILE), figure(balance), "25")
