@@ -1,4 +1,4 @@
-"""The operator's side of a directive: `revoke` and `terms`."""
+"""The operator's side of a directive: `revoke`, `credit` and `terms`."""
 
 import time
 from contextlib import suppress
@@ -14,10 +14,18 @@ from mvno_server.ledger.schema import FORMAT
 from mvno_server.state.market_state import MarketState
 from mvno_server.state.slices import Slice, slice_of
 from mvno_server.writer.batch import Batch
-from mvno_server.writer.directives import Directive, Reply, Revoke, body_of, obey, reply_in
+from mvno_server.writer.directives import (
+    Directive,
+    PutInForce,
+    Reply,
+    Revoke,
+    body_of,
+    obey,
+    reply_in,
+)
 
 _PATIENCE = 30
-_LONGEST_REASON = 200
+_LONGEST_LINE = 200
 _NO_SERVER = (
     ". No server is running, so slices count as they did at the ledger's last entry; "
     "if some have run out since, start the server and try again"
@@ -54,7 +62,9 @@ def send_directive(location: str, directive: Directive) -> Reply:
             ledger.forget_directive(name)
     reply = reply_in(answer)
     if reply.refusal:
-        raise InputError(f"nothing was changed: {reply.refusal}{_NO_SERVER if leads else ''}")
+        slices_may_matter = leads and isinstance(directive, PutInForce)
+        hint = _NO_SERVER if slices_may_matter else ""
+        raise InputError(f"nothing was changed: {reply.refusal}{hint}")
     return reply
 
 
@@ -69,13 +79,20 @@ def obey_as_guest(ledger: Ledger) -> None:
         ledger.append(batch.rows, replies)
 
 
-def revoke(location: str, slice_id: str, reason: str) -> Slice:
+def one_line(option: str, text: str) -> str:
+    """An option's text for the ledger, without the spaces round it."""
+    line = text.strip()
+    if not 0 < len(line) <= _LONGEST_LINE or not line.isprintable():
+        raise InputError(f"{option} must be one line of 1 to {_LONGEST_LINE} characters")
+    return line
+
+
+def revoke(location: str, slice_id: str, reason: str, *, refund: bool = False) -> Slice:
     """End a slice, unless it has ended, and get it as it then is."""
-    if not 0 < len(reason) <= _LONGEST_REASON or not reason.isprintable():
-        raise InputError(f"--reason must be one line of 1 to {_LONGEST_REASON} characters")
+    reason = one_line("--reason", reason)
     with open_ledger(location) as ledger:
         holder = _holder_of(ledger, slice_id.strip().lower())
-    send_directive(location, Revoke(holder, reason))
+    send_directive(location, Revoke(holder, reason, refund))
     with open_ledger(location) as ledger:
         state = state_at(ledger, wall_clock())
         held = slice_of(ledger.of_holders([holder])[holder], state, state.time)

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from dpos.amounts import to_text
 from dpos.errors import InputError
 from dpos.plumbing.command import (
     JsonFlag,
@@ -26,17 +27,21 @@ def revoke(
     slice_id: Annotated[str, typer.Argument(help="As `export` or the receipt gives it.")],
     ledger: LedgerOption,
     reason: Annotated[str, typer.Option(help="For its holder to read.")] = "no reason was given",
+    refund: Annotated[
+        bool, typer.Option("--refund", help="Pay back in full for the slots that have not begun.")
+    ] = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """End a slice and free its capacity. Safe to repeat. Nothing is refunded."""
+    """End a slice and free its capacity. Safe to repeat. Only --refund pays anything back."""
     from mvno_server.admin import send_directive, views
 
-    held = send_directive.revoke(ledger, slice_id, reason.strip())
+    held = send_directive.revoke(ledger, slice_id, reason, refund=refund)
     if as_json:
         print_json(dict(views.exported(held)))
     else:
-        tenant = held.sale.identity or held.sale.name
-        print(f"Slice {held.sale.slice_id}, of {tenant}, is {held.state}.")
+        print(f"Slice {held.sale.slice_id}, of {held.account}, is {held.state}.")
+        if refund or held.refunded:
+            print(f"It has paid {to_text(held.paid)}, and been refunded {to_text(held.refunded)}.")
 
 
 @app.command(epilog=examples("dpos-mvno terms market.toml --ledger market.db --dry-run"))
