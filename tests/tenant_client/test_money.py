@@ -1,0 +1,110 @@
+"""Credit, limits and refunds, as a tenant meets them."""
+
+import os
+import pty
+import subprocess
+from dataclasses import replace
+from datetime import datetime
+from decimal import Decimal
+
+import pytest
+
+from tenant_client import DposError, Mvno, Wallet
+from tests.support.commands import command
+from tests.support.markets import market, tenant
+
+REFUNDING = market(
+    pricing="at-cost", slot_seconds=3600, horizon_seconds=10 * 86400, refund=Decimal("0.9")
+)
+PREPAID = replace(
+    REFUNDING,
+    prepaid=True,
+    opening_balance=Decimal(100),
+    resources=(replace(REFUNDING.resources[0], per_account=Decimal(15)),),
+)
+
+
+def test_what_an_account_may_not_buy_is_an_outcome_and_buys_nothing(serve, hour, cli, file):
+    server = serve("--insecure", terms=PREPAID)
+    mine = (file, "--mvno", server.address)
+    cli("rent", *mine, "--start", hour(0))
+    assert cli("balance", *mine, "--json").data == {"account": "acme", "balance": 60}
+    for words, outcome, reason in (
+        (("rent", "--label", "b", "--start", hour(3)), "over_limit", "per_account is 15"),
+        (("rent", "--label", "b", "--start", hour(4), "--end", hour(11)), "no_credit", "10 is"),
+        (("change", "--duration", "11h"), "no_credit", "10 is lacking"),
+    ):
+        refused = cli(*words, *mine, "--json", code=3).data
+        assert (refused["outcome"], refused["payment"]) == (outcome, 0)
+        assert reason in refused["reason"]
+        assert reason in cli(*words, *mine, code=3).stdout
+    assert '"b"' not in file.with_name("acme.slices.json").read_text()
+    assert len(server.slices()) == 1
+
+    found = cli("find", *mine, "--after", hour(0), "--json").data
+    assert datetime.fromisoformat(found["starts_at"]) == hour(4)
+    assert "the balance is 60" in cli("find", *mine, "--duration", "7h", code=3).stdout
+
+    for words, refund, forfeit in ((("change", "--duration", "3h"), 9, 1), (("release",), 27, 4)):
+        done = cli(*words, *mine, "--json")
+        assert (done.data["refund"], done.data["forfeit"]) == (refund, forfeit)
+        assert f"forfeits {forfeit} of what was paid, and refunds {refund}" in done.stderr
+    again = cli("release", *mine, "--json")
+    assert (again.data["refund"], again.data["forfeit"], again.stderr) == (0, 0, "")
+    assert "is 96." in cli("balance", *mine).stdout
+
+
+def test_a_change_is_judged_by_what_is_paid_net_of_refunds(serve, hour):
+    wallet = Wallet()
+    with Mvno(serve(terms=REFUNDING).address) as mvno:
+        mvno.rent(tenant(cpu=10, start=hour(0), duration="4h"), wallet)
+        for start, net in ((10, 44), (20, 48)):
+            too_low = tenant(cpu=10, start=hour(start), value=net - 0.5)
+            assert mvno.change(too_low, wallet).outcome == "declined"
+            moved = mvno.change(tenant(cpu=10, start=hour(start), value=net), wallet)
+            assert (moved.payment, moved.refund, moved.paid - moved.refunded) == (40, 36, net)
+        with pytest.raises(DposError, match="not prepaid"):
+            mvno.balance("acme")
+
+
+def test_an_owner_is_asked_again_if_the_forfeit_grows_while_it_decides(serve, hour):
+    address, wallet, asked = serve(terms=REFUNDING).address, Wallet(), []
+    with Mvno(address) as mvno, Mvno(address) as elsewhere:
+
+        def confirm(forfeit, refund):
+            asked.append((forfeit, refund))
+            elsewhere.change(tenant(cpu=20), wallet)
+            return len(asked) == 1
+
+        mvno.rent(tenant(cpu=10, start=hour(0), duration="4h"), wallet)
+        with pytest.raises(DposError, match="not confirmed"):
+            mvno.release(wallet, confirm=confirm)
+        assert (asked, mvno.status(wallet).state) == ([(4, 36), (8, 72)], "scheduled")
+
+
+def at_a_terminal(*words, typed):
+    """The exit code, and all that the terminal showed."""
+    ours, theirs = pty.openpty()
+    with os.fdopen(ours, "r+b", buffering=0) as terminal:
+        terminal.write(typed)
+        words = command("dpos-tenant", *words)
+        done = subprocess.run(words, stdin=theirs, stdout=theirs, stderr=theirs, timeout=120)
+        os.write(theirs, b"[end]")
+        shown = b""
+        while not shown.endswith(b"[end]"):
+            shown += terminal.read(4096)
+        os.close(theirs)
+    return done.returncode, shown.decode()
+
+
+def test_a_terminal_is_asked_before_money_is_forfeited(serve, hour, cli, file):
+    server = serve(terms=REFUNDING)
+    mine = (file, "--mvno", server.address)
+    cli("rent", *mine, "--start", hour(0))
+    code, shown = at_a_terminal("release", *mine, typed=b"\n")
+    assert "this release forfeits 4 of what was paid, and refunds 36. Go on?" in shown
+    assert (code, server.slices()[0]["state"]) == (1, "scheduled")
+    code, shown = at_a_terminal("change", *mine, "--duration", "2h", typed=b"y\n")
+    assert (code, "Go on?" in shown, "Refund: 18. Forfeited: 2." in shown) == (0, True, True)
+    code, shown = at_a_terminal("release", *mine, "--yes", typed=b"n\n")
+    assert (code, "Go on?" in shown, server.slices()[0]["state"]) == (0, False, "released")
