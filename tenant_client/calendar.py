@@ -1,9 +1,10 @@
 """Reading a timed market's calendar, which comes in pages. It tells the MVNO of no demand."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from decimal import Decimal
 from typing import NamedTuple
 
+from dpos.amounts import EXACT, ZERO
 from dpos.plumbing.times import timestamp
 from dpos.v1 import market_pb2 as pb
 from tenant_client.network.connection import Connection
@@ -30,34 +31,56 @@ class Calendar(NamedTuple):
 
 
 def read_calendar(
-    connection: Connection, since: int = 0, until: int | None = None, limit: int | None = None
+    connection: Connection,
+    since: int = 0,
+    until: int | None = None,
+    limit: int | None = None,
+    spread: Decimal = ZERO,
 ) -> Calendar:
-    """The slots that lie between two times, in whole or in part, up to `limit` runs of them."""
-    posted = page = connection.get_prices(calendar_from_ms=since)
+    """The slots that lie between two times, in whole or in part, up to `limit` runs of them.
+
+    Prices within a run may differ by the share `spread`. The run then has the highest of them.
+    """
+    posted = connection.get_prices(calendar_from_ms=since)
     if until is not None:
         slot = posted.quote.period.slot_ms or 1
         until += -until % slot
     runs: list[Run] = []
+    lowest: Mapping[str, Decimal] = {}
+    for run in _as_sent(connection, posted, until):
+        if runs and runs[-1].end != run.start:
+            runs.clear()  # They have passed since they were read.
+        if runs and runs[-1].free == run.free and lowest.keys() == run.prices.keys():
+            low = {name: min(price, lowest[name]) for name, price in run.prices.items()}
+            high = {name: max(price, runs[-1].prices[name]) for name, price in run.prices.items()}
+            if all(high[name] <= EXACT.multiply(low[name], 1 + spread) for name in low):
+                runs[-1] = runs[-1]._replace(end=run.end, prices=high)
+                lowest = low
+                continue
+        if len(runs) == limit:
+            break
+        runs.append(run)
+        lowest = run.prices
+    return Calendar(runs, posted)
+
+
+def _as_sent(
+    connection: Connection, first_page: pb.GetPricesResponse, until: int | None
+) -> Iterator[Run]:
+    """A page is asked for only when it is needed."""
+    page = first_page
+    since = 0
     while page.calendar:
         if page.calendar[-1].end_ms <= since:
             raise protocol_error("its calendar does not go on")
         since = page.calendar[-1].end_ms
         for span in page.calendar:
             if until is not None and span.start_ms >= until:
-                return Calendar(runs, posted)
-            if runs and runs[-1].end != span.start_ms:
-                runs.clear()  # They have passed since they were read.
-            start = span.start_ms
+                return
             end = span.end_ms if until is None else min(span.end_ms, until)
-            prices = by_resource(page.quote, span.prices)
             free = by_resource(page.quote, span.free) if span.free else None
-            if runs and runs[-1].prices == prices and runs[-1].free == free:
-                start = runs.pop().start
-            elif len(runs) == limit:
-                return Calendar(runs, posted)
-            runs.append(Run(start, end, prices, free))
+            yield Run(span.start_ms, end, by_resource(page.quote, span.prices), free)
         page = connection.get_prices(calendar_from_ms=since)
-    return Calendar(runs, posted)
 
 
 def span_of(run: Run) -> Span:

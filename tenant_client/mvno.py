@@ -217,8 +217,10 @@ class Mvno:
             notes=tuple(notes),
         )
 
-    def _calendar(self, since: int | None, until: int | None, limit: int | None = None) -> Calendar:
-        return read_calendar(self._connection, since or 0, until, limit)
+    def _calendar(
+        self, since: int | None, until: int | None, limit: int | None = None, spread: Decimal = ZERO
+    ) -> Calendar:
+        return read_calendar(self._connection, since or 0, until, limit, spread)
 
     def _balance(self, name: str) -> Balance:
         answer = self._connection.get_balance(name)

@@ -2,13 +2,18 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import datetime, time, timedelta
+from decimal import ROUND_UP, Context, Decimal
 from itertools import islice
 
+from dpos.amounts import ZERO
 from dpos.plumbing.command import columns, figure
 from dpos.plumbing.times import for_people, length_for_people, local_time, time_of_day, zone_of
 from tenant_client.calendar import Calendar, Run
 
 MOST_ROWS = 48
+SPREAD = Decimal("0.05")
+"""Under `paced` no two slots cost the same, so those within this share are shown as one."""
+_FOUR_DIGITS = Context(prec=4, rounding=ROUND_UP)
 _DAY = "%a %Y-%m-%d"
 
 
@@ -30,7 +35,7 @@ def describe_calendar(calendar: Calendar, *, in_full: bool) -> str:
         day, start, end = _when(piece, zone)
         row = ["" if day == last_day else day, start, end]
         for name in names:
-            row.append(figure(piece.prices.get(name, 0)))
+            row.append(figure(_FOUR_DIGITS.plus(piece.prices.get(name, ZERO))))
             if shown[0].free:
                 row.append(figure(piece.free.get(name, 0)) if piece.free else "")
         rows.append(row)
@@ -46,10 +51,13 @@ def describe_calendar(calendar: Calendar, *, in_full: bool) -> str:
 def _legend(calendar: Calendar, zone: str) -> str:
     quote = calendar.posted.quote
     slot = length_for_people(quote.period.slot_ms)
-    legend = f"Times are in {zone}. A price is for one unit, for one slot of {slot}."
+    prices = (
+        f"A price is for one unit for {slot}: the row's highest, within {SPREAD:.0%} of the rest."
+    )
     named = zip(quote.resources, calendar.posted.units, strict=False)
     units = [f"{name} in {unit}" for name, unit in named if unit]
-    return f"{legend} Units: {', '.join(units)}." if units else legend
+    in_units = f" Units: {', '.join(units)}." if units else ""
+    return f"Times are in {zone}.{in_units}\n{prices}"
 
 
 def _by_day(runs: Sequence[Run]) -> Iterator[Run]:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from dpos.amounts import ZERO
 from dpos.errors import InputError
 from dpos.outcome import Outcome
 from dpos.plumbing.address import parse_addresses
@@ -66,13 +67,13 @@ def prices(
     as_json: JsonFlag = False,
 ) -> None:
     """Show the posted prices, and a timed market's calendar. It takes no turn."""
-    from tenant_client.cli.calendar_table import MOST_ROWS, describe_calendar
+    from tenant_client.cli.calendar_table import MOST_ROWS, SPREAD, describe_calendar
 
     first, last = times_between("--from", since, "--until", until)
     # One run more than the table shows tells whether there are more.
     limit = None if as_json or until else MOST_ROWS + 1
     with server.connect() as mvno:
-        calendar = mvno._calendar(first, last, limit)
+        calendar = mvno._calendar(first, last, limit, spread=ZERO if as_json else SPREAD)
     posted = calendar.posted
     is_timed = bool(calendar.runs or posted.quote.period.slot_ms)
     if (since or until) and not is_timed:

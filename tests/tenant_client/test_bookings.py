@@ -39,7 +39,7 @@ def test_what_is_free_is_found_shown_and_named(serve, hour, cli, file):
 
     with user_in("Asia/Tokyo"):
         table = cli("prices", *at, "--from", hour(6), "--until", hour(72)).stdout
-    legend, *rows = (" ".join(line.split()) for line in table.splitlines())
+    legend, _, *rows = (" ".join(line.split()) for line in table.splitlines())
     assert legend.startswith("Times are in UTC+09:00.")
     assert legend.endswith("cpu in cores.")
     days = [f"{hour(24 * n):%a %Y-%m-%d}" for n in range(4)]

@@ -28,14 +28,16 @@ class LongCalendar(MarketServiceServicer):
         return answer
 
 
-def test_the_table_takes_one_page_and_json_takes_all():
+def test_the_table_takes_the_pages_that_it_shows_and_json_takes_all():
     server, mvno = grpc.server(ThreadPoolExecutor(1)), LongCalendar()
     add_MarketServiceServicer_to_server(mvno, server)
     prices = ["prices", "--mvno", f"127.0.0.1:{server.add_insecure_port('127.0.0.1:0')}"]
     server.start()
     try:
-        _, _, *rows, last = CliRunner().invoke(app, prices).stdout.splitlines()
-        assert (mvno.pages, len(rows)) == (1, 48)
+        _, _, _, *rows, last = CliRunner().invoke(app, prices).stdout.splitlines()
+        assert (mvno.pages, len(rows)) == (2, 48)
+        # Slots 20 and 21 are the first whose prices are within 5% of each other.
+        assert [row.split()[-1] for row in rows[18:21]] == ["19", "21", "23"]
         assert last.startswith("For more, add --from")
         assert (
             len(json.loads(CliRunner().invoke(app, [*prices, "--json"]).stdout)["calendar"]) == 1000
