@@ -14,6 +14,7 @@ from orchestrator import api
 from orchestrator.baselines.optimum import relax, solve
 from orchestrator.baselines.packing import offline
 from orchestrator.simulation.algorithms import Algorithm
+from orchestrator.simulation.compare import all_that_can_run, figures_of
 from orchestrator.simulation.result_data import totals_of
 from orchestrator.simulation.simulate import simulate
 from orchestrator.study.measure import measure_batch, measure_one
@@ -103,8 +104,6 @@ def test_the_optimum_equals_a_search_of_every_subset(monkeypatch, seed, timed):
 @pytest.mark.parametrize("timed", [False, True], ids=["untimed", "timed"])
 @pytest.mark.parametrize("seed", [0, 1, 2])
 def test_every_algorithm_obeys_limits_and_pays_the_true_cost(seed, timed):
-    from orchestrator.simulation.compare import all_that_can_run, figures_of
-
     case = random_case(seed, timed)
     for name in set(all_that_can_run(case)) - {"optimum"}:
         known = []
@@ -227,3 +226,17 @@ def test_a_release_gives_back_capacity_credit_and_the_accounts_limit():
     case = lab(rows, "aaaa", prepaid=True, opening_balance=Decimal(60), refund=Decimal(1))
     case = with_each_tenant(case, "releases", [0, 2000, None, None])
     assert outcomes(case) == ["admitted", "admitted", "over_limit", "admitted"]
+
+
+def test_a_live_market_refuses_the_same_orders_as_its_simulation(tmp_path):
+    terms = market(pricing="adaptive", expected_tenants=4, prepaid=True)
+    terms = with_first_resource(
+        replace(terms, opening_balance=Decimal(20)), per_account=Decimal(60)
+    )
+    case = scenario(terms, [(999, 70), (999, 50), (999, 5), (1, 70)])
+    live = api.run(case, order="listed", out=tmp_path, tls=True).to_dict()
+    simulated = api.simulate(case, order="listed").to_dict()
+    assert outcomes(case) == ["over_limit", "no_credit", "admitted", "declined"]
+    for key in ("outcome", "prices", "payment"):
+        assert [t.get(key) for t in live["tenants"]] == [t.get(key) for t in simulated["tenants"]]
+    assert live["outcomes"] == simulated["outcomes"]
