@@ -9,6 +9,7 @@ from contextlib import suppress
 from dpos.meter.capture import Capture
 from dpos.meter.delay import DelayedSocket
 from dpos.meter.dissect import Dissector
+from dpos.meter.link import is_remote, read_link
 from dpos.meter.packets import PacketCounter
 from dpos.meter.tally import DOWN, UP, Tally
 from dpos.plumbing.address import Address, from_socket, listen_on
@@ -82,17 +83,28 @@ class Relay:
     def _relay(self, client: socket.socket, peer: Address) -> None:
         dissector = Dissector()
         connected = False
+        link, outward = None, None
         try:
             with client, socket.create_connection(self._target, _CONNECT_SECONDS) as server:
                 connected = True
                 server.settimeout(None)
+                # The link that counts is the one that leaves this host, if either does.
+                if is_remote(server.getpeername()[0]):
+                    outward = UP
+                elif is_remote(peer.host):
+                    outward = DOWN
                 self._pass_both_ways(client, server, dissector)
+                link = read_link(client if outward == DOWN else server)
         except (OSError, UnicodeError):
             # The client sees its connection close, as it would with no meter in between.
             pass
         finally:
             tally = dissector.finish()
             self._packets.add_to(tally, peer.port)
+            if link:
+                tally.links.append(link)
+            if outward:
+                tally.use_link(link, outward)
             with self._changed:
                 self._clients.remove(client)
                 self._changed.notify_all()

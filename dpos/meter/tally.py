@@ -3,8 +3,10 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from statistics import median
 from typing import Any, Final, NamedTuple, TypedDict
 
+from dpos.meter.link import Link
 from dpos.plumbing.command import columns
 
 UP: Final = "up"
@@ -20,6 +22,8 @@ _LABELS = {
     "unparsed": "not understood",
 }
 LAYERS = tuple(_LABELS)
+COLUMNS = ("paper_model", *LAYERS, "tcp_payload", "packets", "ip_bytes")
+"""The figures of one direction, as tables list them."""
 _ROW_LABELS = _LABELS | {
     "tcp_payload": "TCP payload (the sum)",
     "ip_bytes": "IP bytes",
@@ -53,6 +57,8 @@ class WireData(LayerBytes):
     up: LayerBytes
     down: LayerBytes
     connections: int
+    retransmissions: int | None
+    link_rtt_ms: float | None
     notes: list[str]
 
 
@@ -83,6 +89,10 @@ class Tally:
     """Whether the tenant itself has reported the messages that TLS hides."""
     packets_missing: str | None = None
     """Why the kernel's packets were not measured, if they were not."""
+    beyond_loopback: bool = False
+    """If so, packets are TCP's own count for that link, which does not give their IP bytes."""
+    links: list[Link] = field(default_factory=list)
+    """One for each connection, where the system gives it."""
 
     @classmethod
     def total(cls, parts: Iterable["Tally"]) -> "Tally":
@@ -94,6 +104,8 @@ class Tally:
             whole.encrypted |= part.encrypted
             whole.endpoint_known &= part.endpoint_known or not part.encrypted
             whole.packets_missing = whole.packets_missing or part.packets_missing
+            whole.beyond_loopback |= part.beyond_loopback
+            whole.links += part.links
         return whole
 
     def reveal(self, direction: str, size: int) -> None:
@@ -102,6 +114,14 @@ class Tally:
             protobuf=size, grpc_framing=GRPC_PREFIX, hidden=-size - GRPC_PREFIX
         )
 
+    def use_link(self, link: Link | None, sends: str) -> None:
+        """Take the packets of a link beyond loopback, from the end that sends in one direction."""
+        self.beyond_loopback = True
+        self.packets_missing = None if link else "this system does not count them for a real link"
+        if link:
+            self.counts[sends]["packets"] = link.sent
+            self.counts[DOWN if sends == UP else UP]["packets"] = link.received
+
     def add_turn(self, resources: int) -> None:
         """Add the paper's count of one turn."""
         for direction, size in paper_count(resources).items():
@@ -109,11 +129,15 @@ class Tally:
 
     def to_data(self) -> WireData:
         """The totals, then the same by direction."""
+        resent = [link.retransmissions for link in self.links]
+        round_trips = [link.round_trip_ms for link in self.links]
         return {
             **self._layers(self.counts[UP] + self.counts[DOWN]),
             "up": self._layers(self.counts[UP]),
             "down": self._layers(self.counts[DOWN]),
             "connections": self.connections,
+            "retransmissions": sum(resent) if resent else None,
+            "link_rtt_ms": median(round_trips) if round_trips else None,
             "notes": self._notes(),
         }
 
@@ -134,7 +158,7 @@ class Tally:
             unparsed=counts["unparsed"],
             tcp_payload=counts["tcp_payload"],
             packets=counts["packets"] if packets_seen else None,
-            ip_bytes=counts["ip_bytes"] if packets_seen else None,
+            ip_bytes=counts["ip_bytes"] if packets_seen and not self.beyond_loopback else None,
             http2_frames={"http2_turn": turn, "http2_setup": setup} if frames_seen else None,
         )
 
@@ -151,6 +175,8 @@ class Tally:
             )
         if self.packets_missing:
             notes.append(f"Packets and IP bytes were not measured: {self.packets_missing}.")
+        elif self.beyond_loopback:
+            notes.append("Packets are TCP's count on the link, whose IP bytes were not measured.")
         return notes
 
 
