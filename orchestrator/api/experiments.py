@@ -74,15 +74,19 @@ def run(
     state: PathLike | None = None,
     retry_for: float | None = None,
     launch: str = DEFAULT_LAUNCH,
+    scheduler: str | None = None,
+    listen: str | None = None,
+    insecure: bool = False,
     optimum: bool = True,
     time_limit: float = DEFAULT_SECONDS,
 ) -> Result:
     """Run a market live, by default the paper's, and write its report to `out`.
 
-    If tenants fail, or the MVNO is lost on the way, the result is not `complete`.
+    If tenants fail, or the MVNO or a worker is lost on the way, the result is not `complete`.
     """
+    from orchestrator.live.listening import checked_listen
     from orchestrator.live.run import new_run_folder, run_live
-    from orchestrator.live.setup import Setup
+    from orchestrator.live.setup import Setup, Where
     from orchestrator.live.tenant_runs import as_it_happened, live_result
 
     if not isinstance(pricing, str | None):
@@ -99,6 +103,10 @@ def run(
         raise InputError("--certificates goes with --tls and --mvno, in place of --authority")
     if state and not mvno:
         raise InputError("--state goes with --mvno; a new MVNO has sold nothing")
+    if mvno and listen:
+        raise InputError("a running MVNO has its own address: leave out --listen or --mvno")
+    if scheduler and pcap:
+        raise InputError("--pcap captures on this machine alone; on a cluster, run tcpdump")
     if mvno:
         parse_addresses(mvno)
     out = Path(out).absolute()
@@ -114,6 +122,7 @@ def run(
         window=whole("window", window, 1, MAX_WINDOW),
         round_trip_ms=within("round_trip_ms", round_trip_ms, 0, LONGEST_ROUND_TRIP),
         pcap=out / "capture.pcap" if pcap else None,
+        where=Where(scheduler, checked_listen(listen, tls=tls, insecure=insecure)),
     )
     if scenario:
         scenario = _with_pricing(scenario, pricing)
@@ -122,7 +131,8 @@ def run(
     if not scenario:
         scenario = generate(setup.state / "scenario", Workload(), whole("seed", seed, 0), pricing)
     scenario, result = _ordered(scenario, order, seed, time_limit)
-    tenant_runs = run_live(scenario, setup)
+    live = run_live(scenario, setup)
+    tenant_runs = live.tenants
     scenario = as_it_happened(scenario, tenant_runs)
     result |= {
         "tls": tls,
@@ -130,7 +140,7 @@ def run(
         "at_once": setup.at_once,
         "round_trip_ms": round_trip_ms,
     }
-    result |= live_result(scenario, tenant_runs, own_mvno=not mvno)
+    result |= live_result(scenario, live, own_mvno=not mvno)
     served = [one.served for one in tenant_runs]
     record = Record(scenario, served, result, tenant_runs)
     finished = _finish(record, optimum, time_limit, others_first=True)

@@ -112,6 +112,9 @@ def failure_of(result: Result) -> str | None:
     lost = [run for run in tenant_runs if run.mvno_lost]
     if lost:
         return f"the run is incomplete: {lost[0].served.error}"
+    for host in result._record.result["hosts"]:
+        if host["error"]:
+            return f"the run is incomplete: worker {host['name']} {host['error']}"
     if result.outcomes["error"] == len(tenant_runs):
         return f"every tenant failed, the first with: {tenant_runs[0].served.error}"
     return None

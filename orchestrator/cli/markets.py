@@ -15,6 +15,7 @@ from orchestrator.cli.options import (
     MARKET,
     TENANTS,
     ExperimentOptions,
+    HostOptions,
     MarketOptions,
     Out,
     optional_scenario,
@@ -31,6 +32,7 @@ app = typer.Typer()
 def run(
     experiment: ExperimentOptions,
     options: MarketOptions,
+    hosts: HostOptions,
     market: Annotated[Path | None, MARKET] = None,
     tenants: Annotated[Path | None, TENANTS] = None,
     out: Out = Path("out"),
@@ -90,6 +92,9 @@ def run(
         state=state,
         retry_for=retry_for,
         launch=launch,
+        scheduler=hosts.scheduler,
+        listen=hosts.listen,
+        insecure=hosts.insecure,
         optimum=not options.no_optimum,
         time_limit=experiment.time_limit,
     )

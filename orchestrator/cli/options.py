@@ -59,6 +59,22 @@ class MarketOptions:
     )
 
 
+@dataclass(frozen=True)
+class HostOptions:
+    """For the commands that launch tenants."""
+
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run the tenants on this Dask cluster.")
+    ] = None
+    listen: Annotated[
+        str | None,
+        typer.Option(metavar="HOST:PORT", help="Where its own MVNO listens; by default, loopback."),
+    ] = None
+    insecure: Annotated[
+        bool, typer.Option("--insecure", help="Allow plain text beyond loopback.")
+    ] = False
+
+
 def optional_scenario(
     market: Path | None, tenants: Path | None, pricing: str | None = None
 ) -> Scenario | None:

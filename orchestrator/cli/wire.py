@@ -16,6 +16,7 @@ from orchestrator.cli.options import (
     MARKET,
     TENANTS,
     ExperimentOptions,
+    HostOptions,
     optional_scenario,
 )
 
@@ -26,6 +27,7 @@ app = typer.Typer()
 @with_option_groups
 def sizes(
     experiment: ExperimentOptions,
+    hosts: HostOptions,
     market: Annotated[Path | None, MARKET] = None,
     tenants: Annotated[Path | None, TENANTS] = None,
     rivals: Annotated[bool, typer.Option("--rivals", help="Run the paper's rivals too.")] = False,
@@ -33,19 +35,25 @@ def sizes(
     as_json: JsonFlag = False,
 ) -> None:
     """Measure a market's bytes, on new connections and a warm one. By default, the paper's."""
+    from orchestrator.live.listening import checked_listen
     from orchestrator.live.protocols import measure_protocols, protocols_table
+    from orchestrator.live.setup import Where
     from orchestrator.live.sizes import measure_sizes, sizes_table
 
     if tls and not rivals:
         raise InputError("--tls goes with --rivals; DPoS itself is always measured both ways")
+    # One of the conditions is plain text, so --tls does not make an open address safe.
+    where = Where(hosts.scheduler, checked_listen(hosts.listen, tls=None, insecure=hosts.insecure))
     with TemporaryDirectory(prefix="dpos-") as folder:
         scenario = optional_scenario(market, tenants) or api.generate(folder, seed=experiment.seed)
         scenario = scenario.in_order(experiment.order, experiment.seed)
-        measured = measure_sizes(scenario)
+        measured = measure_sizes(scenario, where)
         data: dict[str, Any] = {"tenants": len(scenario.tenants), "sizes": measured.wire}
         if rivals:
             runs = measured.tls_runs if tls else measured.plain_runs
-            data["protocols"] = measure_protocols(scenario, runs, experiment.time_limit, tls=tls)
+            data["protocols"] = measure_protocols(
+                scenario, runs, experiment.time_limit, tls=tls, where=where
+            )
     if as_json:
         print_json(data)
     else:
@@ -61,13 +69,21 @@ def meter(
     ] = "127.0.0.1:50060",
     mvno: Annotated[str, typer.Option(metavar="HOST:PORT", help="The MVNO.")] = DEFAULT_ADDRESS,
     insecure: Annotated[bool, typer.Option("--insecure", help="Listen beyond loopback.")] = False,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write the connections to this .csv or .json file."),
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Count the bytes of any client's connections to an MVNO, until Ctrl-C."""
-    from orchestrator.live.standalone_meter import run_meter
+    from orchestrator.live.standalone_meter import check_out, run_meter, write_connections
 
+    if out:
+        check_out(out)
     measured = run_meter(parse_address(listen), parse_address(mvno), insecure=insecure)
     if as_json:
         print_json(measured)
     else:
         print(layer_table(measured["wire"]))
+    if out:
+        write_connections(out, measured)

@@ -39,3 +39,16 @@ def stop(child: Child) -> None:
             child.wait(_GRACE_SECONDS)
         finally:
             child.kill()
+
+
+def allow_many_sockets() -> None:
+    """Raise this process's limit on open files, for a thousand tenants that wait at once."""
+    if sys.platform != "win32":
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        wanted = max(soft, 10_000)
+        if hard >= 0:
+            wanted = min(wanted, hard)
+        with suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))

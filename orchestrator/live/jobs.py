@@ -17,22 +17,20 @@ from dpos.plumbing.transcript import Line
 
 @dataclass(frozen=True)
 class Job:
-    """Where a tenant's files and its MVNO are. It holds no secret: the tenant reads its own."""
+    """Where a tenant's files and its MVNO are. The tenant reads its secrets for itself."""
 
     file: Path
     wallet: Path
     mvno: str
     """One address, or several with commas between them."""
-    routes: dict[str, dict[str, str]]
-    """For each address, the places that it stands for, and the meter to dial for each."""
     tls: Path | None = None
     retry_for: float | None = None
-    first_place: str | None = None
-    """The place that served the tenant before this one, which is tried first."""
     rival: str | None = None
     """The rival protocol to take part in. With none, the tenant rents as usual."""
     wait_seconds: float = 0
     """Under a rival protocol, how long to wait for the other tenants and the answer."""
+    key_file: Path | None = None
+    """On a cluster, it holds the key that the tenant must use if it needs a new one."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +57,7 @@ class TurnTaken:
     place: str
     """The MVNO's place that answered."""
     served_at: float
-    """When it was quoted, on its machine's monotonic clock."""
+    """When it was quoted, on its host's monotonic clock. A cluster moves it to ours."""
     seconds: float
     """From its first call until it knew its outcome."""
 
@@ -80,6 +78,8 @@ class Failure:
     """Whether it could not connect at all."""
     mvno_lost: bool = False
     """Whether the MVNO gave no answer, so that later tenants need not try."""
+    no_worker: bool = False
+    """Whether the cluster has no worker left, so that later tenants cannot."""
 
 
 @dataclass(frozen=True)
@@ -101,18 +101,27 @@ class Assignment:
     report_file: Path
 
 
-_ASSIGNMENT = TypeAdapter(Assignment)
+@dataclass(frozen=True)
+class Go:
+    """The turn has come for the process of the assignment with this number."""
+
+    number: int
+    routes: dict[str, dict[str, str]]
+    """For each address, the places that it stands for, and the meter to dial for each."""
+
+
+_ORDER: TypeAdapter[Assignment | Go] = TypeAdapter(Assignment | Go)
 _REPORT = TypeAdapter(Report)
 
 
-def encode(message: Assignment | Report) -> str:
+def encode(message: Assignment | Go | Report) -> str:
     """One line of JSON, in ASCII."""
     return json.dumps(asdict(message), default=_as_text)
 
 
-def decode_assignment(line: str) -> Assignment:
-    """Raises ValueError if the line is not a whole assignment."""
-    return _ASSIGNMENT.validate_python(json.loads(line))
+def decode_order(line: str) -> Assignment | Go:
+    """Raises ValueError if the line is neither, whole."""
+    return _ORDER.validate_python(json.loads(line))
 
 
 def decode_report(line: str) -> Report:

@@ -10,7 +10,9 @@ from dpos.errors import DposError
 from dpos.files.market_file import market_to_data
 from dpos.files.output import write_file
 from dpos.market import Market
+from dpos.plumbing.address import Address
 from orchestrator.live.child import Child, send_line, start, stop
+from orchestrator.live.listening import LOOPBACK
 
 _READY = "listening on "
 
@@ -37,20 +39,24 @@ def own_mvno(
     window: int = 1,
     ledger: str | None = None,
     clock: RemoteClock | None = None,
+    listen: Address = LOOPBACK,
 ) -> Iterator[str]:
-    """Serve a market on a free loopback port, with its files in `folder`. Yields the address."""
+    """Serve a market, with its files in `folder`. Yields the address that it has bound.
+
+    Without TLS it is told --insecure, which a prepaid market needs even on loopback. So a caller
+    must check an address that the user gave.
+    """
     folder.mkdir(parents=True, exist_ok=True)
     write_file(folder / "market.toml", tomli_w.dumps(market_to_data(market)))
     arguments = [
         "serve",
         str(folder.absolute() / "market.toml"),
-        "--listen=127.0.0.1:0",
+        f"--listen={listen}",
         f"--ledger={ledger or folder / 'ledger.db'}",
         f"--window={window}",
         "--stop-on-eof",
     ]
-    if tls:
-        arguments.append(f"--tls={tls}")
+    arguments.append(f"--tls={tls}" if tls else "--insecure")
     if clock and clock.opens_at:
         arguments.append(f"--driven-from={clock.opens_at}")
     log = folder / "log.jsonl"

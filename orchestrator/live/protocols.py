@@ -1,10 +1,9 @@
 """One market under each protocol, live."""
 
-import sys
 import time
 from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from statistics import fmean
@@ -12,14 +11,16 @@ from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple, cast
 
 from dpos.errors import DposError
-from dpos.meter.session import Meter
 from dpos.meter.tally import DOWN, UP, Tally, WireData, layer_rows
-from dpos.plumbing.address import parse_addresses
+from dpos.plumbing.address import Address
 from dpos.plumbing.command import columns, figure
 from dpos.plumbing.transcript import Line
-from orchestrator.live.jobs import Failure, Report, RivalAnswer
-from orchestrator.live.launcher import Launcher
-from orchestrator.live.setup import RunFiles, Setup
+from orchestrator.live.child import allow_many_sockets
+from orchestrator.live.hosts import Visit
+from orchestrator.live.jobs import Failure, RivalAnswer
+from orchestrator.live.listening import host_to_dial
+from orchestrator.live.run import open_hosts
+from orchestrator.live.setup import HERE, RunFiles, Setup, Where
 from orchestrator.live.tenant_runs import TenantRun
 from orchestrator.progress import tell
 from orchestrator.rivals import FULL_DISCLOSURE, RIVALS, SCPA, SEALED_BID
@@ -47,7 +48,7 @@ class Participant(NamedTuple):
 
 
 def measure_protocols(
-    scenario: Scenario, dpos: Sequence[TenantRun], seconds: float, *, tls: bool
+    scenario: Scenario, dpos: Sequence[TenantRun], seconds: float, *, tls: bool, where: Where = HERE
 ) -> dict[str, dict[str, Any]]:
     """The figures of a run of DPoS, and of each rival. One that cannot run has only a reason."""
     participants = [Participant(run.served.admitted, run.tally, run.transcript) for run in dpos]
@@ -60,7 +61,7 @@ def measure_protocols(
         tell(f"measuring: {name}")
         with TemporaryDirectory(prefix="dpos-") as folder:
             participants, stopped_early = run_rival(
-                name, scenario, Setup(Path(folder), tls=tls), seconds
+                name, scenario, Setup(Path(folder), tls=tls, where=where), seconds
             )
         protocols[name] = _figures(name, scenario, participants) | {"stopped_early": stopped_early}
     return protocols
@@ -87,25 +88,26 @@ def run_rival(
     protocol: str, scenario: Scenario, setup: Setup, seconds: float
 ) -> tuple[list[Participant], bool]:
     """How each tenant fared, and whether the optimum was stopped early."""
-    _allow_many_sockets()
+    allow_many_sockets()
     with ExitStack() as stack:
         pool = stack.enter_context(ThreadPoolExecutor(len(scenario.tenants)))
-        launcher = stack.enter_context(Launcher(setup.launch))
-        files = RunFiles(scenario, setup, setup.state)
-        server = RivalServer(scenario.market, len(scenario.tenants), files.server_tls)
+        hosts = stack.enter_context(open_hosts(setup))
+        listen = setup.where.listen
+        host = host_to_dial(listen, hosts.ip_addresses)
+        files = RunFiles(scenario, setup, setup.state, host)
+        server = RivalServer(scenario.market, len(scenario.tenants), files.server_tls, listen)
         stack.callback(server.close)
+        address = str(Address(host, server.port))
         wait_seconds = _WAIT_SECONDS + min(seconds, 86_400)
-        calls: list[tuple[Future[Report], Meter]] = []
+        calls: list[Future[Visit]] = []
         for tenant in scenario.tenants:
-            meter = stack.enter_context(Meter(parse_addresses(server.address)))
-            job = files.job(tenant, server.address, meter)
-            job = replace(job, rival=protocol, wait_seconds=wait_seconds)
-            call = pool.submit(launcher.run, job)
-            calls.append((call, meter))
+            job = replace(files.job(tenant, address), rival=protocol, wait_seconds=wait_seconds)
+            call = pool.submit(hosts.start(job, tenant.value), None)
+            calls.append(call)
             # One after another, so that they arrive in the scenario's order.
             while len(server.bidders) < len(calls):
                 if call.done():
-                    result = call.result().result
+                    result = call.result().report.result
                     error = result.error if isinstance(result, Failure) else "it left early"
                     raise DposError(f"{tenant.name} failed: {error}")
                 time.sleep(0.002)
@@ -114,15 +116,16 @@ def run_rival(
             stopped_early = False
         else:
             stopped_early = server.solve(seconds)
-        participants = [_participant(protocol, call.result(), meter) for call, meter in calls]
+        participants = [_participant(protocol, call.result()) for call in calls]
     return participants, stopped_early
 
 
-def _participant(protocol: str, report: Report, meter: Meter) -> Participant:
+def _participant(protocol: str, visit: Visit) -> Participant:
+    report = visit.report
     if isinstance(report.result, Failure):
         raise DposError(f"a tenant failed under {protocol}: {report.result.error}")
     assert isinstance(report.result, RivalAnswer)
-    return Participant(report.result.admitted, meter.take(report.transcript), report.transcript)
+    return Participant(report.result.admitted, visit.tally, report.transcript)
 
 
 def protocols_table(protocols: dict[str, dict[str, Any]]) -> str:
@@ -191,15 +194,3 @@ def _figures(
         "stopped_early": False,
         "reason": None,
     }
-
-
-def _allow_many_sockets() -> None:
-    if sys.platform != "win32":
-        import resource
-
-        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-        wanted = max(soft, 10 * MOST_TENANTS)
-        if hard >= 0:
-            wanted = min(wanted, hard)
-        with suppress(ValueError, OSError):
-            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))

@@ -13,20 +13,10 @@ from tenant_client.network.grpc_network import GrpcNetwork, Routes
 from tenant_client.network.interface import Channel, Endpoint, Network
 
 
-def starting_at(place: str | None, routes: Routes) -> Routes:
-    """The same routes, with that place first, and the name that stands for it."""
-    names = sorted(routes, key=lambda name: place not in routes[name])
-    return {
-        name: dict(sorted(routes[name].items(), key=lambda route: route[0] != place))
-        for name in names
-    }
-
-
 class RoutedMvno(MeteredMvno):
-    """Starts at the job's `first_place`, if it has one, and knows which place it called last."""
+    """Tries the routes in their order, and knows which place it called last."""
 
-    def __init__(self, job: Job) -> None:
-        routes = starting_at(job.first_place, job.routes)
+    def __init__(self, job: Job, routes: Routes) -> None:
         super().__init__(",".join(routes), routes, job.tls, job.retry_for)
 
     @property

@@ -1,24 +1,29 @@
 """A live run: each tenant in its own process, through the meter, to one MVNO."""
 
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from dpos.errors import DposError, InputError
 from dpos.meter.capture import Capture
-from dpos.meter.session import Meter
-from dpos.plumbing.address import parse_addresses
+from dpos.plumbing.address import Address, parse_address
+from orchestrator.live.hosts import Hosts, LocalHost, TakeTurn
 from orchestrator.live.jobs import Failure, TurnTaken
 from orchestrator.live.launcher import Launcher
+from orchestrator.live.listening import host_to_dial
 from orchestrator.live.mvno_process import RemoteClock, own_mvno
 from orchestrator.live.setup import RunFiles, Setup
-from orchestrator.live.tenant_runs import TenantRun, as_served, not_launched, read_report
+from orchestrator.live.tenant_runs import LiveRun, TenantRun, as_served, not_launched, read_visit
 from orchestrator.progress import progress
 from orchestrator.scenarios.scenario import Arrival, Scenario
+
+_STARTED_AHEAD = 2
+"""So many tenants' processes get ready while those before them have their turns."""
 
 
 def new_run_folder(out: Path) -> Path:
@@ -41,97 +46,119 @@ class OpenMarket:
 
 
 @contextmanager
-def open_market(scenario: Scenario, setup: Setup) -> Iterator[OpenMarket]:
-    """Start an MVNO of our own, unless the setup names a running one."""
+def open_hosts(setup: Setup) -> Iterator[Hosts]:
+    """Where the tenants will run. When the block ends, so do their processes."""
+    if setup.where.scheduler:
+        from orchestrator.live.cluster import open_cluster
+
+        with open_cluster(setup.where.scheduler, setup.launch, setup.round_trip_ms) as cluster:
+            yield cluster
+        return
+    with ExitStack() as stack:
+        capture = stack.enter_context(closing(Capture(setup.pcap))) if setup.pcap else None
+        yield stack.enter_context(LocalHost(Launcher(setup.launch), setup.round_trip_ms, capture))
+
+
+@contextmanager
+def open_market(
+    scenario: Scenario, setup: Setup, workers: Sequence[str] = ()
+) -> Iterator[OpenMarket]:
+    """Start an MVNO of our own for workers at those IP addresses, unless the setup names one."""
     if scenario.market.slot_ms and setup.mvno:
         raise InputError("a timed run sets its MVNO's clock, so it needs its own: leave out --mvno")
     with TemporaryDirectory(prefix="dpos-") as scratch:
-        files = RunFiles(scenario, setup, Path(scratch))
+        host = host_to_dial(setup.where.listen, workers)
+        files = RunFiles(scenario, setup, Path(scratch), host)
         clock = RemoteClock(files.opens_at)
         if setup.mvno:
             yield OpenMarket(setup.mvno, files, clock)
             return
-        folder = setup.state / "mvno"
-        with own_mvno(scenario.market, folder, files.server_tls, setup.window, clock=clock) as own:
-            yield OpenMarket(own, files, clock)
+        with own_mvno(
+            scenario.market,
+            setup.state / "mvno",
+            files.server_tls,
+            setup.window,
+            clock=clock,
+            listen=setup.where.listen,
+        ) as bound:
+            yield OpenMarket(str(Address(host, parse_address(bound).port)), files, clock)
 
 
-def run_live(scenario: Scenario, setup: Setup) -> list[TenantRun]:
+def run_live(scenario: Scenario, setup: Setup) -> LiveRun:
     """Serve every tenant, and list them as they were served.
 
     One that fails is reported, and the market goes on if the MVNO does.
     """
     with ExitStack() as stack:
-        capture = stack.enter_context(closing(Capture(setup.pcap))) if setup.pcap else None
-        # Left after the launcher, which by then has ended whatever its threads wait for.
+        # Left after the hosts, which by then have ended whatever its threads wait for.
         pool = stack.enter_context(ThreadPoolExecutor(setup.at_once))
-        launcher = stack.enter_context(Launcher(setup.launch))
-        market = stack.enter_context(open_market(scenario, setup))
-        # Each tenant at work has a meter to itself, so no byte can be counted for another.
-        addresses = parse_addresses(market.address)
-        meters = [
-            stack.enter_context(Meter(addresses, setup.round_trip_ms / 1000, capture))
-            for _ in range(min(setup.at_once, len(scenario.tenants)))
-        ]
+        hosts = stack.enter_context(open_hosts(setup))
+        market = stack.enter_context(open_market(scenario, setup, hosts.ip_addresses))
         step = stack.enter_context(progress("tenants", len(scenario.tenants)))
-        return _Dispatcher(scenario, market, launcher, meters, step).run_all(pool)
+        tenant_runs = _Dispatcher(scenario, market, hosts, setup.at_once, step).run_all(pool)
+        return LiveRun(tenant_runs, hosts.workers())
 
 
 class _Dispatcher:
-    """Launches the tenants in order, as many at once as there are meters."""
+    """Gives the tenants their turns in order, so many at once, and starts the next few ahead."""
 
     def __init__(
         self,
         scenario: Scenario,
         market: OpenMarket,
-        launcher: Launcher,
-        meters: list[Meter],
+        hosts: Hosts,
+        at_once: int,
         step: Callable[[], None],
     ) -> None:
         self._scenario = scenario
         self._market = market
-        self._launcher = launcher
+        self._hosts = hosts
         self._step = step
-        self._at_once = len(meters)
-        self._idle_meters = list(meters)
-        self._running: dict[Future[TenantRun], tuple[int, Meter]] = {}
-        self._runs = [not_launched(tenant) for tenant in scenario.tenants]
+        self._at_once = at_once
+        self._unstarted = deque(scenario.tenants)
+        self._waiting: deque[TakeTurn] = deque()
+        self._running: dict[Future[TenantRun], int] = {}
+        self._runs: dict[int, TenantRun] = {}
         self._last_place: str | None = None
-        self._mvno_lost = False
+        self._stopped_by: Failure | None = None
 
     def run_all(self, pool: ThreadPoolExecutor) -> list[TenantRun]:
         tenants = self._scenario.tenants
         for n, tenant in enumerate(tenants):
+            self._start_ahead()
             # The clock must not move under a tenant that is still at work.
             clock_moves = n > 0 and tenant.arrives > tenants[n - 1].arrives
             self._wait_until_at_most(0 if clock_moves else self._at_once - 1)
-            if self._mvno_lost:
+            if self._stopped_by:
+                for left_out in range(n, len(tenants)):
+                    self._runs[left_out] = not_launched(tenants[left_out], self._stopped_by)
                 break
             self._market.clock.set(tenant.arrives)
-            meter = self._idle_meters.pop()
-            future = pool.submit(self._run_one, tenant, meter)
-            self._running[future] = n, meter
+            future = pool.submit(self._run_one, tenant, self._waiting.popleft(), is_first=n == 0)
+            self._running[future] = n
         self._wait_until_at_most(0)
-        return as_served(self._runs)
+        return as_served([self._runs[n] for n in range(len(tenants))])
 
-    def _run_one(self, tenant: Arrival, meter: Meter) -> TenantRun:
-        job = self._market.files.job(tenant, self._market.address, meter)
-        report = self._launcher.run(replace(job, first_place=self._last_place))
-        result = report.result
+    def _start_ahead(self) -> None:
+        while self._unstarted and len(self._waiting) < _STARTED_AHEAD:
+            tenant = self._unstarted.popleft()
+            job = self._market.files.job(tenant, self._market.address)
+            self._waiting.append(self._hosts.start(job, tenant.value))
+
+    def _run_one(self, tenant: Arrival, take_turn: TakeTurn, *, is_first: bool) -> TenantRun:
+        visit = take_turn(self._last_place)
+        result = visit.report.result
         if isinstance(result, TurnTaken):
             self._last_place = result.place
-        is_first = tenant is self._scenario.tenants[0]
-        if is_first and isinstance(result, Failure) and result.unreachable:
-            raise DposError(result.error)
-        tally = meter.take(report.transcript)
-        return read_report(tenant, report, self._scenario.market, tally)
+        elif isinstance(result, Failure):
+            if is_first and result.unreachable:
+                raise DposError(result.error)
+            if result.mvno_lost or result.no_worker:
+                self._stopped_by = result
+        return read_visit(tenant, visit, self._scenario.market)
 
     def _wait_until_at_most(self, running: int) -> None:
         while len(self._running) > running:
             for future in wait(self._running, return_when=FIRST_COMPLETED).done:
-                n, meter = self._running.pop(future)
-                self._runs[n] = future.result()
-                if self._runs[n].mvno_lost:
-                    self._mvno_lost = True
-                self._idle_meters.append(meter)
+                self._runs[self._running.pop(future)] = future.result()
                 self._step()

@@ -1,5 +1,6 @@
 """What a live run needs before its first tenant: certificates, a clock, and each tenant's job."""
 
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,15 +10,28 @@ import tomli_w
 from dpos.amounts import to_text
 from dpos.errors import InputError
 from dpos.files.output import write_file
-from dpos.meter.session import Meter
 from dpos.names import file_name
+from dpos.plumbing.address import Address
 from dpos.plumbing.times import timestamp, wall_clock
 from orchestrator.live.jobs import Job
 from orchestrator.live.launcher import DEFAULT_LAUNCH, Launch
+from orchestrator.live.listening import LOOPBACK
 from orchestrator.scenarios.scenario import Arrival, Scenario
 
 _EARLIEST = 2 * 10**11
 """A time in 1976."""
+
+
+@dataclass(frozen=True)
+class Where:
+    """The hosts of a run's tenants and of its own server."""
+
+    scheduler: str | None = None
+    """That of a Dask cluster. With none, tenants run on this machine."""
+    listen: Address = LOOPBACK
+
+
+HERE = Where()
 
 
 @dataclass(frozen=True)
@@ -40,26 +54,30 @@ class Setup:
     """That of an MVNO of our own."""
     round_trip_ms: float = 0
     pcap: Path | None = None
+    where: Where = HERE
 
 
 class RunFiles:
     """Each tenant's file, wallet and certificates, and the job that names them.
 
-    `scratch` holds the certificates that are made for this run.
+    `scratch` holds the certificates that are made for this run, and `host` is the name that
+    tenants dial for a server of our own.
     """
 
-    def __init__(self, scenario: Scenario, setup: Setup, scratch: Path) -> None:
+    def __init__(self, scenario: Scenario, setup: Setup, scratch: Path, host: str) -> None:
         self._scenario = scenario
         self._setup = setup
         self._scratch = scratch
         self._authority = None
+        self._certified: set[str] = set()
+        self._bookings: Counter[str] = Counter()
         self.server_tls: Path | None = None
         if setup.tls and not setup.certificates:
             from mvno_server.admin.certificates import LOCAL_HOSTS, Authority
 
             self._authority = Authority(setup.authority or scratch, create=setup.authority is None)
             self.server_tls = scratch / "mvno"
-            self._authority.issue(self.server_tls, "mvno", LOCAL_HOSTS)
+            self._authority.issue(self.server_tls, "mvno", sorted({host, *LOCAL_HOSTS}))
         if setup.certificates:
             self._check_certificates()
         self.opens_at: int | None = None
@@ -72,11 +90,12 @@ class RunFiles:
     def tls_of(self, name: str) -> Path | None:
         """A tenant's folder for TLS, if there is any."""
         folder = (self._setup.certificates or self._scratch / "tenants") / file_name(name)
-        if self._authority:
+        if self._authority and name not in self._certified:
             self._authority.issue(folder, identity_of(name))
+            self._certified.add(name)
         return folder if self._setup.tls else None
 
-    def file_of(self, tenant: Arrival) -> Path:
+    def _file_of(self, tenant: Arrival, home: Path) -> Path:
         """Its own file, or one in the short form that is written for it."""
         if tenant.file:
             return tenant.file
@@ -85,18 +104,17 @@ class RunFiles:
         if self.opens_at and tenant.period:
             start, end = tenant.period
             file |= {"start": timestamp(self.opens_at + start), "duration": f"{end - start} ms"}
-        home = self._home(tenant)
         home.mkdir(parents=True, exist_ok=True)
         write_file(home / "tenant.toml", tomli_w.dumps(file | {"demand": demand}), secret=True)
         return home / "tenant.toml"
 
-    def job(self, tenant: Arrival, address: str, meter: Meter) -> Job:
-        """All that a tenant's process is told."""
+    def job(self, tenant: Arrival, address: str) -> Job:
+        """All that a tenant's process is told. Call it once for each arrival."""
+        home = self._new_home(tenant)
         return Job(
-            file=self.file_of(tenant),
-            wallet=self._home(tenant) / "slices.json",
+            file=self._file_of(tenant, home),
+            wallet=home / "slices.json",
             mvno=address,
-            routes=meter.routes,
             tls=self.tls_of(tenant.name),
             retry_for=self._setup.retry_for,
         )
@@ -107,8 +125,12 @@ class RunFiles:
             if not folder or not folder.is_dir():
                 raise InputError(f"{folder}: there are no certificates for {tenant.name}")
 
-    def _home(self, tenant: Arrival) -> Path:
-        return self._setup.state / "tenants" / file_name(tenant.name)
+    def _new_home(self, tenant: Arrival) -> Path:
+        """A name that comes again is one account, but each of its bookings has its own wallet."""
+        self._bookings[tenant.name] += 1
+        number = self._bookings[tenant.name]
+        home = self._setup.state / "tenants" / file_name(tenant.name)
+        return home if number == 1 else home / f"booking-{number}"
 
 
 def identity_of(name: str) -> str:

@@ -10,7 +10,7 @@ from dpos.meter.tally import Tally, WireData, layer_rows
 from dpos.plumbing.address import parse_addresses
 from dpos.plumbing.command import columns
 from orchestrator.live.run import open_market, run_live
-from orchestrator.live.setup import Setup
+from orchestrator.live.setup import HERE, Setup, Where
 from orchestrator.live.tenant_runs import TenantRun
 from orchestrator.progress import tell
 from orchestrator.scenarios.scenario import Scenario
@@ -27,12 +27,12 @@ class Sizes:
     tls_runs: list[TenantRun]
 
 
-def measure_sizes(scenario: Scenario) -> Sizes:
-    """Run a market four times."""
+def measure_sizes(scenario: Scenario, where: Where = HERE) -> Sizes:
+    """Run a market four times. The two warm runs are of one process, and always here."""
     tell("measuring: plain")
-    plain_runs = whole_run(scenario, tls=False)
+    plain_runs = whole_run(scenario, tls=False, where=where)
     tell("measuring: tls")
-    tls_runs = whole_run(scenario, tls=True)
+    tls_runs = whole_run(scenario, tls=True, where=where)
     tell("measuring: warm")
     warm = _on_one_connection(scenario, tls=False)
     tell("measuring: warm_tls")
@@ -46,14 +46,16 @@ def measure_sizes(scenario: Scenario) -> Sizes:
     return Sizes(wire, plain_runs, tls_runs)
 
 
-def whole_run(scenario: Scenario, *, tls: bool) -> list[TenantRun]:
+def whole_run(scenario: Scenario, *, tls: bool, where: Where = HERE) -> list[TenantRun]:
     """A run that leaves no files, and in which no tenant fails."""
     with TemporaryDirectory(prefix="dpos-") as state:
-        runs = run_live(scenario, Setup(Path(state), tls=tls))
-    for run in runs:
+        live = run_live(scenario, Setup(Path(state), tls=tls, where=where))
+    if live.lost_workers():
+        raise DposError(live.lost_workers()[0])
+    for run in live.tenants:
         if run.served.error:
             raise DposError(f"{run.served.tenant.name} failed: {run.served.error}")
-    return runs
+    return live.tenants
 
 
 def sizes_table(sizes: dict[str, WireData], tenants: int) -> str:
@@ -85,5 +87,5 @@ def _on_one_connection(scenario: Scenario, *, tls: bool) -> Tally:
         with MeteredMvno(market.address, meter.routes, market.files.tls_of("every tenant")) as mvno:
             for tenant in scenario.tenants:
                 market.clock.set(tenant.arrives)
-                mvno.rent(load_tenant(market.files.file_of(tenant)), Wallet())
+                mvno.rent(load_tenant(market.files.job(tenant, market.address).file), Wallet())
         return meter.take(mvno.transcript)

@@ -6,17 +6,26 @@ tenant inherits memory that another's secrets have been in. The server never cal
 cannot be forked once used.
 
 Assignments come on standard input, one a line. For each, the fork server prints its number
-with the child's pid, and later with its exit code.
+with the child's pid, and later with its exit code. A child gets ready, and then waits on a pipe
+for its `Go`, which the fork server passes on.
+
+If standard input ends, the launcher has died. Its tenants are ended, and its folder is deleted.
 """
 
 import gc
 import os
+import shutil
 import signal
 import sys
+import threading
 import time
 import warnings
+from collections.abc import Callable
 from contextlib import suppress
 from decimal import Decimal
+from functools import partial
+from queue import SimpleQueue
+from typing import TextIO
 
 import grpc
 
@@ -25,12 +34,13 @@ from dpos.errors import DposError
 from orchestrator.live.jobs import (
     Assignment,
     Failure,
+    Go,
     HeldSlice,
     Job,
     Report,
     RivalAnswer,
     TurnTaken,
-    decode_assignment,
+    decode_order,
     encode,
 )
 from orchestrator.live.routing import RoutedMvno
@@ -38,24 +48,34 @@ from orchestrator.rivals.client import RivalClient
 from tenant_client import Rental, UnreachableError, Wallet, load_tenant
 from tenant_client.model.tenant_file import build_validator
 from tenant_client.network.connection import NoAnswerError
+from tenant_client.network.grpc_network import OPTIONS, Routes
 from tenant_client.wallet import open_wallet
 
+_kept_open: list[grpc.Channel] = []
 
-def run_job(job: Job) -> Report:
+
+def run_job(job: Job, wait_for_turn: Callable[[], Routes]) -> Report:
     """Be the tenant. Whatever goes wrong is in the report."""
     try:
-        return _join_rival(job, job.rival) if job.rival else _rent(job)
+        # gRPC sets itself up for its first channel. This one is never used, so it never connects.
+        idle = grpc.insecure_channel("dns:///127.0.0.1:1", OPTIONS)
+        _kept_open.append(idle)
+        if job.rival:
+            return _join_rival(job, job.rival, wait_for_turn)
+        return _rent(job, wait_for_turn)
     except Exception as error:
         return Report(Failure(f"its process failed with {error!r}"))
 
 
-def _rent(job: Job) -> Report:
+def _rent(job: Job, wait_for_turn: Callable[[], Routes]) -> Report:
     result: TurnTaken | Failure
     mvno = None
     try:
         tenant = load_tenant(job.file)
         wallet = Wallet(job.wallet)
-        with RoutedMvno(job) as mvno:
+        if job.key_file:
+            wallet._next_key = job.key_file.read_text("ascii")
+        with RoutedMvno(job, wait_for_turn()) as mvno:
             began = time.monotonic()
             rental = mvno.rent(tenant, wallet)
         result = TurnTaken(
@@ -85,18 +105,50 @@ def _held_slice(rental: Rental, wallet: Wallet) -> HeldSlice:
     return HeldSlice(dict(rental.demand), value)
 
 
-def _join_rival(job: Job, protocol: str) -> Report:
+def _join_rival(job: Job, protocol: str, wait_for_turn: Callable[[], Routes]) -> Report:
     client = RivalClient(protocol, job.file, job.wait_seconds)
     try:
-        admitted = client.take_part(job.mvno, job.routes, job.tls)
+        admitted = client.take_part(job.mvno, wait_for_turn(), job.tls)
     except grpc.RpcError as error:
         return Report(Failure(str(error.details())))
     return Report(RivalAnswer(admitted), tuple(client.transcript))
 
 
-def _carry_out(assignment: Assignment) -> None:
-    report = run_job(assignment.job)
+def _carry_out(assignment: Assignment, wait_for_turn: Callable[[], Routes]) -> None:
+    report = run_job(assignment.job, wait_for_turn)
     assignment.report_file.write_text(encode(report), "ascii")
+
+
+def _read_go(gate: TextIO) -> Routes:
+    """Wait for the turn. If the gate closes first, none will come."""
+    line = gate.readline()
+    if not line:
+        os._exit(1)
+    go = decode_order(line)
+    assert isinstance(go, Go)
+    return go.routes
+
+
+def run_one_job(folder: str) -> None:
+    """Run a job in this process, which ends if standard input does."""
+    orders: SimpleQueue[Assignment | Go] = SimpleQueue()
+
+    def listen() -> None:
+        for line in sys.stdin:
+            orders.put(decode_order(line))
+        shutil.rmtree(folder, ignore_errors=True)
+        os._exit(1)
+
+    def wait_for_turn() -> Routes:
+        go = orders.get()
+        assert isinstance(go, Go)
+        return go.routes
+
+    threading.Thread(target=listen, daemon=True).start()
+    assignment = orders.get()
+    assert isinstance(assignment, Assignment)
+    _carry_out(assignment, wait_for_turn)
+    os._exit(0)
 
 
 def fork_each_job() -> None:
@@ -104,6 +156,7 @@ def fork_each_job() -> None:
     build_validator()
     gc.freeze()
     job_numbers: dict[int, int] = {}  # By the pid of each child that is running.
+    gates: dict[int, int] = {}  # By job number, the pipe of each child that waits.
 
     def collect(*_: object) -> None:
         with suppress(ChildProcessError):
@@ -117,7 +170,13 @@ def fork_each_job() -> None:
     for number, handler in handlers.items():
         signal.signal(number, handler)
     try:
-        for assignment in map(decode_assignment, sys.stdin):
+        for line in sys.stdin:
+            order = decode_order(line)
+            if isinstance(order, Go):
+                with suppress(BrokenPipeError), os.fdopen(gates.pop(order.number), "w") as gate:
+                    gate.write(line)
+                continue
+            waits_on, gates[order.number] = os.pipe()
             # No signal is handled until the child is on record.
             signal.pthread_sigmask(signal.SIG_BLOCK, handlers)
             child = os.fork()
@@ -128,11 +187,14 @@ def fork_each_job() -> None:
                     signal.pthread_sigmask(signal.SIG_UNBLOCK, handlers)
                     # The orchestrator learns that this server has died when its output closes.
                     os.dup2(2, 1)
-                    _carry_out(assignment)
+                    for opener in gates.values():
+                        os.close(opener)
+                    _carry_out(order, partial(_read_go, os.fdopen(waits_on)))
                 finally:
                     os._exit(0)
-            job_numbers[child] = assignment.number
-            _tell_launcher(assignment.number, child)
+            os.close(waits_on)
+            job_numbers[child] = order.number
+            _tell_launcher(order.number, child)
             signal.pthread_sigmask(signal.SIG_UNBLOCK, handlers)
     finally:
         signal.pthread_sigmask(signal.SIG_BLOCK, handlers)
@@ -149,9 +211,9 @@ def _tell_launcher(job_number: int, pid_or_code: int) -> None:
 if __name__ == "__main__":
     # The orchestrator has read the same files, and has warned of them.
     warnings.simplefilter("ignore", UserWarning)
-    if sys.argv[1] == "fork":
+    launch, launchers_folder = sys.argv[1:]
+    if launch == "fork":
         fork_each_job()
+        shutil.rmtree(launchers_folder, ignore_errors=True)
     else:
-        line = sys.stdin.readline()
-        if line:
-            _carry_out(decode_assignment(line))
+        run_one_job(launchers_folder)

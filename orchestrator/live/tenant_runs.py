@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
-from statistics import fmean
+from statistics import fmean, median
 from typing import Any
 
 from dpos.amounts import Amounts
@@ -11,7 +11,8 @@ from dpos.market import Market
 from dpos.meter.tally import DOWN, UP, Tally
 from dpos.names import fold
 from dpos.plumbing.transcript import Line
-from orchestrator.live.jobs import Failure, Report, TurnTaken
+from orchestrator.live.hosts import Visit
+from orchestrator.live.jobs import Failure, TurnTaken
 from orchestrator.scenarios.scenario import Arrival, Scenario
 from orchestrator.simulation.result_data import result_of
 from orchestrator.simulation.simulate import Served, simulate
@@ -33,22 +34,45 @@ class TenantRun:
     value_unknown: bool = False
     notes: Sequence[str] = ()
     served_at: float | None = None
-    """When it was quoted, on the machine's monotonic clock."""
+    """When it was quoted, on the orchestrator's monotonic clock."""
     seconds: float | None = None
     """From its first call until it knew its outcome."""
+    host: str | None = None
+    """The worker's name, on a cluster."""
 
 
-def read_report(tenant: Arrival, report: Report, market: Market, tally: Tally) -> TenantRun:
+@dataclass(frozen=True)
+class LiveRun:
+    """The tenants in the order served."""
+
+    tenants: list[TenantRun]
+    workers: dict[str, str | None]
+    """On a cluster, each worker's name, and why it was given up, if it was."""
+
+    def lost_workers(self) -> list[str]:
+        """A sentence for each, without its full stop."""
+        return [f"worker {name} {problem}" for name, problem in self.workers.items() if problem]
+
+
+def read_visit(tenant: Arrival, visit: Visit, market: Market) -> TenantRun:
     """Join what a process reported to the bytes that the meter counted for it."""
 
     def in_order(amounts: dict[str, Decimal]) -> Amounts:
         folded = {fold(name): number for name, number in amounts.items()}
         return tuple(folded.get(fold(name), Decimal(0)) for name in market.names)
 
+    report, tally = visit.report, visit.tally
     result = report.result
     if isinstance(result, Failure):
         failed = Served(tenant, None, error=result.error)
-        return TenantRun(failed, report.pid, tally, report.transcript, mvno_lost=result.mvno_lost)
+        return TenantRun(
+            failed,
+            report.pid,
+            tally,
+            report.transcript,
+            mvno_lost=result.mvno_lost,
+            host=visit.host,
+        )
     assert isinstance(result, TurnTaken)
     held = result.held
     if held:
@@ -65,12 +89,14 @@ def read_report(tenant: Arrival, report: Report, market: Market, tally: Tally) -
         notes=result.notes,
         served_at=result.served_at,
         seconds=result.seconds,
+        host=visit.host,
     )
 
 
-def not_launched(tenant: Arrival) -> TenantRun:
-    """A tenant that had no MVNO left to go to."""
-    return TenantRun(Served(tenant, None, error="not launched: the MVNO was lost"), mvno_lost=True)
+def not_launched(tenant: Arrival, cause: Failure) -> TenantRun:
+    """A tenant that had no MVNO left to go to, or no worker to run on."""
+    error = "not launched: " + ("the MVNO was lost" if cause.mvno_lost else "no worker is left")
+    return TenantRun(Served(tenant, None, error=error), mvno_lost=cause.mvno_lost)
 
 
 def as_served(runs: Sequence[TenantRun]) -> list[TenantRun]:
@@ -85,19 +111,25 @@ def as_it_happened(scenario: Scenario, runs: Sequence[TenantRun]) -> Scenario:
     return replace(scenario, tenants=tuple(run.served.tenant for run in runs))
 
 
-def live_result(scenario: Scenario, runs: Sequence[TenantRun], *, own_mvno: bool) -> dict[str, Any]:
+def live_result(scenario: Scenario, live: LiveRun, *, own_mvno: bool) -> dict[str, Any]:
     """A result with pids and bytes."""
+    runs = live.tenants
     result = result_of(scenario, [run.served for run in runs])
     for tenant, run in zip(result["tenants"], runs, strict=True):
         wire = run.tally.to_data()
         tenant |= {
             "pid": run.pid,
+            "host": run.host,
             "bytes_up": wire[UP]["tcp_payload"],
             "bytes_down": wire[DOWN]["tcp_payload"],
             "wire": wire,
             "seconds": run.seconds,
         }
-    gaps = _gaps(result, runs)
+    gaps = [
+        f"{lost}. The bytes of a turn that it did not report are not counted."
+        for lost in live.lost_workers()
+    ]
+    gaps += _gaps(result, runs)
     notes = _notes(runs)
     if not own_mvno and not _as_simulated(scenario, runs):
         result["pricing"] = None
@@ -107,7 +139,25 @@ def live_result(scenario: Scenario, runs: Sequence[TenantRun], *, own_mvno: bool
         )
     wire = Tally.total(run.tally for run in runs).to_data()
     notes = [f"Incomplete: {gap}" for gap in gaps] + notes
-    return result | {"complete": not gaps, "wire": wire, "notes": notes}
+    return result | {"complete": not gaps, "wire": wire, "hosts": _by_host(live), "notes": notes}
+
+
+def _by_host(live: LiveRun) -> list[dict[str, Any]]:
+    """Each worker's bytes, packets and median time to an outcome."""
+    rows = []
+    for name, problem in live.workers.items():
+        runs = [run for run in live.tenants if run.host == name]
+        seconds = [run.seconds for run in runs if run.seconds is not None]
+        rows.append(
+            {
+                "name": name,
+                "tenants": len(runs),
+                "seconds": median(seconds) if seconds else None,
+                "wire": Tally.total(run.tally for run in runs).to_data(),
+                "error": problem,
+            }
+        )
+    return rows
 
 
 def _gaps(result: dict[str, Any], runs: Sequence[TenantRun]) -> list[str]:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from dpos.files.output import write_csv, write_file
-from dpos.meter.tally import DOWN, LAYERS, UP, layer_rows
+from dpos.meter.tally import COLUMNS, DOWN, UP, layer_rows
 from dpos.pages.render import render
 from dpos.plumbing.command import to_json
 from orchestrator.live.tenant_runs import TenantRun
@@ -18,7 +18,7 @@ from orchestrator.simulation.compare import Rows
 from orchestrator.simulation.simulate import Served
 
 _TENANT_COLUMNS = ("name", "outcome", "value", "bill", "payment", "pid", "bytes_up", "bytes_down")
-_WIRE_COLUMNS = ("paper_model", *LAYERS, "tcp_payload", "packets", "ip_bytes")
+_HOST_COLUMNS = ("tcp_payload", "packets", "retransmissions", "link_rtt_ms")
 
 
 @dataclass(frozen=True)
@@ -54,6 +54,7 @@ def write_report(out: Path, record: Record, others: Rows) -> None:
     result = record.result
     write_file(out / "result.json", to_json(result, indent=1) + "\n")
     _write_tables(out, record.scenario, record.served, result["tenants"])
+    _write_hosts(out / "hosts.csv", result.get("hosts", []))
     write_csv(
         out / "welfare.csv", ["algorithm", "source", "welfare"], _welfare_rows(result, others)
     )
@@ -93,12 +94,30 @@ def _welfare_rows(result: dict[str, Any], others: Rows) -> list[tuple[str, str, 
     return sorted(rows, key=lambda row: -row[2])
 
 
+def _write_hosts(file: Path, hosts: list[dict[str, Any]]) -> None:
+    if not hosts:
+        file.unlink(missing_ok=True)
+        return
+    rows = []
+    for host in hosts:
+        wire = host["wire"]
+        figures = [
+            wire[UP]["tcp_payload"],
+            wire[DOWN]["tcp_payload"],
+            *map(wire.get, _HOST_COLUMNS),
+        ]
+        rows.append([host["name"], host["tenants"], *figures, host["seconds"], host["error"]])
+    header = ["host", "tenants", "bytes_up", "bytes_down", *_HOST_COLUMNS, "seconds", "error"]
+    write_csv(file, header, rows)
+
+
 def _write_tables(
     out: Path, scenario: Scenario, served: Sequence[Served], tenants: list[dict[str, Any]]
 ) -> None:
     names = scenario.market.names
     slot = scenario.market.slot_seconds
     times = {"arrival_seconds": "arrival", "start": "start", "duration": "duration"} if slot else {}
+    host = ["host"] if any(tenant.get("host") for tenant in tenants) else []
     shares: Sequence[Sequence[float | None]] = [[None] * len(served)] * len(names)
     if slot:
         rows = (
@@ -112,9 +131,9 @@ def _write_tables(
         (out / "slots.csv").unlink(missing_ok=True)
     write_csv(
         out / "outcomes.csv",
-        ["arrival", *_TENANT_COLUMNS, "error", "seconds", *times],
+        ["arrival", *_TENANT_COLUMNS, "error", "seconds", *times, *host],
         (
-            [n, *map(t.get, [*_TENANT_COLUMNS, "error", "seconds", *times.values()])]
+            [n, *map(t.get, [*_TENANT_COLUMNS, "error", "seconds", *times.values(), *host])]
             for n, t in enumerate(tenants, 1)
         ),
     )
@@ -129,9 +148,9 @@ def _write_tables(
     )
     write_csv(
         out / "bytes.csv",
-        ["arrival", "name", "direction", *_WIRE_COLUMNS],
+        ["arrival", "name", "direction", *COLUMNS],
         (
-            [n, tenant["name"], direction, *map(tenant["wire"][direction].get, _WIRE_COLUMNS)]
+            [n, tenant["name"], direction, *map(tenant["wire"][direction].get, COLUMNS)]
             for n, tenant in enumerate(tenants, 1)
             for direction in (UP, DOWN)
             if "wire" in tenant

@@ -18,6 +18,7 @@ from dpos.changes import reordered
 from dpos.errors import DposError
 from dpos.market import Market
 from dpos.periods import Period
+from dpos.plumbing.address import Address, listen_on, resolve
 from dpos.plumbing.tls import read_authority, read_pair
 from dpos.pricing.policy import Array, Mask
 from mvno_server.serve.server import OPTIONS
@@ -45,7 +46,7 @@ class Bidder:
 class RivalServer:
     """A gRPC server with the MVNO's settings, for one market of so many tenants."""
 
-    def __init__(self, market: Market, tenants: int, tls: Path | None) -> None:
+    def __init__(self, market: Market, tenants: int, tls: Path | None, listen: Address) -> None:
         self._market = market
         self.bidders: list[Bidder] = []
         options = [*(one for one in OPTIONS if one[0] != _LARGEST_MESSAGE[0]), _LARGEST_MESSAGE]
@@ -61,12 +62,14 @@ class RivalServer:
         self._server.add_generic_rpc_handlers(
             [grpc.method_handlers_generic_handler(SERVICE, methods)]
         )
+        # gRPC would not say why it cannot bind.
+        listen_on(listen).close()
+        numeric = resolve(listen)[0].in_url
         if tls:
             credentials = grpc.ssl_server_credentials([read_pair(tls)], read_authority(tls), True)
-            port = self._server.add_secure_port("127.0.0.1:0", credentials)
+            self.port = self._server.add_secure_port(numeric, credentials)
         else:
-            port = self._server.add_insecure_port("127.0.0.1:0")
-        self.address = f"127.0.0.1:{port}"
+            self.port = self._server.add_insecure_port(numeric)
         self._server.start()
 
     def close(self) -> None:
@@ -78,9 +81,10 @@ class RivalServer:
         """Admit the optimum. Returns whether its search was stopped early."""
         scenario = Scenario(self._market, tuple(bidder.tenant for bidder in self.bidders))
         chosen, proof = optimum_of(scenario, seconds, [])
-        names = {tenant.name for tenant in chosen}
+        # A name may come more than once, and two bookings may be alike.
+        winners = set(map(id, chosen))
         for bidder in self.bidders:
-            bidder.outbox.put(lab.SubmitResponse(slice_id=_slice_id(bidder.tenant.name in names)))
+            bidder.outbox.put(lab.SubmitResponse(slice_id=_slice_id(id(bidder.tenant) in winners)))
         return bool(proof["stopped_early"])
 
     def hold_auction(self) -> None:

@@ -7,10 +7,10 @@ from concurrent.futures import CancelledError, Future
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
-from dpos.errors import DposError, require_extra
+from dpos.errors import DposError
+from orchestrator.live.cluster import connect
 from orchestrator.progress import tell
 
-_CONNECT_SECONDS = 10
 _SECONDS_WITHOUT_WORKERS = 600
 
 
@@ -24,8 +24,8 @@ class Workers(NamedTuple):
 @contextmanager
 def cluster(address: str) -> Iterator[Workers]:
     """The workers of a scheduler."""
-    require_extra("cluster", "distributed", "A study on a Dask cluster")
-    from distributed import Client, KilledWorker
+    client = connect(address, "A study on a Dask cluster")
+    from distributed import KilledWorker
 
     again = "run the same command again to resume"
     last_worked = time.monotonic()
@@ -45,10 +45,6 @@ def cluster(address: str) -> Iterator[Workers]:
         elif time.monotonic() - last_worked > _SECONDS_WITHOUT_WORKERS:
             raise DposError(f"the Dask scheduler at {address} has no workers; {again}")
 
-    try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise DposError(f"no Dask scheduler at {address}: {error}") from None
     with client:
         if not client.nthreads():
             tell(f"The scheduler at {address} has no workers yet; waiting for one.")

@@ -32,8 +32,8 @@ def test_a_report_comes_back_exactly(result):
 
 
 def test_a_job_keeps_a_path_that_is_not_utf8_and_an_endless_wait():
-    job = jobs.Job(Path("caf\udce9.toml"), Path("a\nb"), "m:1", {"m:1": {}}, retry_for=math.inf)
+    job = jobs.Job(Path("caf\udce9.toml"), Path("a\nb"), "m:1", retry_for=math.inf)
     assignment = jobs.Assignment(7, job, Path("report"))
     line = jobs.encode(assignment)
     assert line.isascii() and "\n" not in line
-    assert jobs.decode_assignment(line) == assignment
+    assert jobs.decode_order(line) == assignment

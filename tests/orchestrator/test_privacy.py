@@ -147,7 +147,11 @@ def test_a_tenant_holds_its_own_secrets_and_nobody_elses(serve, planted, tmp_pat
             try:
                 wait_until(lambda: len(proxy.recorded) == 4)
                 processes = psutil.Process(orchestrator.pid).children(recursive=True)
-                fork_server, fourth = map(all_that_it_holds, processes)
+                fork_server, *tenants = map(all_that_it_holds, processes)
             finally:
                 orchestrator.terminate()
-    assert (whose(markers, fork_server), whose(markers, fourth)) == ([], [3])
+    assert whose(markers, fork_server) == []
+    # The fourth is in its turn. The next two were started ahead, and may not have read their files.
+    fourth, *ahead = sorted(filter(None, (whose(markers, held) for held in tenants)))
+    assert fourth == [3]
+    assert all(own in ([4], [5]) for own in ahead)

@@ -29,7 +29,7 @@ from tests.support.commands import (
 from tests.support.markets import market, scenario
 from tests.support.proxy import Proxy
 
-LIVE_ONLY = ("pid", "bytes_up", "bytes_down", "wire", "seconds")
+LIVE_ONLY = ("pid", "host", "bytes_up", "bytes_down", "wire", "seconds")
 LISTED = ("--order", "listed")
 
 
@@ -141,7 +141,8 @@ def test_a_tenant_that_crashes_is_an_error_and_the_market_goes_on(serve, tmp_pat
         with subprocess.Popen(live, stdout=subprocess.PIPE) as orchestrator:
             wait_until(lambda: len(proxy.recorded) == 2)
             (fork_server,) = psutil.Process(orchestrator.pid).children()
-            fork_server.children()[0].kill()
+            (trading,) = [one for one in fork_server.children() if one.net_connections()]
+            trading.kill()
             tenants = json.loads(orchestrator.stdout.read())["tenants"]
     assert [tenant["outcome"] for tenant in tenants] == ["admitted", "error", "admitted"]
     assert tenants[1]["error"] == "its process was killed by signal 9"
@@ -198,13 +199,13 @@ def test_a_run_that_loses_its_mvno_is_incomplete_and_fails(serve, tmp_path):
 def test_a_tenant_that_hangs_is_killed_and_the_next_one_runs(tmp_path, monkeypatch):
     os.mkfifo(silent := tmp_path / "silent.toml")
     with Launcher(Launch.FORK) as launcher:
-        absent = Job(tmp_path / "absent.toml", tmp_path / "slices.json", "127.0.0.1:1", {})
-        hanging = Job(silent, tmp_path / "slices.json", "127.0.0.1:1", {})
-        assert "No such file" in launcher.run(absent).result.error
+        absent = Job(tmp_path / "absent.toml", tmp_path / "slices.json", "127.0.0.1:1")
+        hanging = Job(silent, tmp_path / "slices.json", "127.0.0.1:1")
+        assert "No such file" in launcher.run(launcher.start(absent), {}).result.error
         with monkeypatch.context() as patch:
             patch.setattr("orchestrator.live.launcher._TENANT_SECONDS", 2)
-            assert "killed by signal 9" in launcher.run(hanging).result.error
-        assert "No such file" in launcher.run(absent).result.error
+            assert "killed by signal 9" in launcher.run(launcher.start(hanging), {}).result.error
+        assert "No such file" in launcher.run(launcher.start(absent), {}).result.error
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
