@@ -18,6 +18,7 @@ from orchestrator.cli.options import (
     HostOptions,
     MarketOptions,
     Out,
+    built_in,
     optional_scenario,
     show,
 )
@@ -76,7 +77,7 @@ def run(
     if options.charts:
         require_extra("study", "matplotlib", "--charts")
     result = api.run(
-        optional_scenario(market, tenants, options.pricing),
+        optional_scenario(market, tenants, built_in(options.pricing)),
         out=out,
         order=experiment.order,
         seed=experiment.seed,
@@ -120,11 +121,12 @@ def simulate(
     """Get the result of `run` without processes, and so without bytes."""
     if options.charts and not out:
         raise InputError("--charts goes with --out")
-    scenario = api.load_scenario(market, tenants, pricing=options.pricing)
+    scenario = api.load_scenario(market, tenants, pricing=built_in(options.pricing))
     result = api.simulate(
         scenario,
         order=experiment.order,
         seed=experiment.seed,
+        pricing=options.pricing,
         window=options.window,
         optimum=not options.no_optimum,
         time_limit=experiment.time_limit,

@@ -46,7 +46,11 @@ class MarketOptions:
     """For `run` and `simulate`."""
 
     pricing: Annotated[
-        str | None, typer.Option(help=f"In place of the market's policy: {', '.join(POLICIES)}.")
+        str | None,
+        typer.Option(
+            help=f"In place of the market's policy: {', '.join(POLICIES)}. "
+            "`simulate` also takes your own, as FILE.py:Class."
+        ),
     ] = None
     window: Annotated[
         int, typer.Option(min=1, max=MAX_WINDOW, help="How many tenants may hold a quote at once.")
@@ -73,6 +77,11 @@ class HostOptions:
     insecure: Annotated[
         bool, typer.Option("--insecure", help="Allow plain text beyond loopback.")
     ] = False
+
+
+def built_in(pricing: str | None) -> str | None:
+    """The policy's name, unless it is a user's own, which no market file can name."""
+    return None if pricing and ":" in pricing else pricing
 
 
 def optional_scenario(

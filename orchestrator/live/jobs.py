@@ -60,6 +60,8 @@ class TurnTaken:
     """When it was quoted, on its host's monotonic clock. A cluster moves it to ours."""
     seconds: float
     """From its first call until it knew its outcome."""
+    reason: str | None = None
+    """Why the MVNO refused it, for credit or for a limit."""
 
 
 @dataclass(frozen=True)

@@ -88,6 +88,7 @@ def _rent(job: Job, wait_for_turn: Callable[[], Routes]) -> Report:
             place=mvno.last_place,
             served_at=mvno.served_at,
             seconds=mvno.answered_at - began,
+            reason=rental.reason,
         )
     except (DposError, OSError) as error:
         result = Failure(

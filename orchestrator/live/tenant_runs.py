@@ -79,7 +79,9 @@ def read_visit(tenant: Arrival, visit: Visit, market: Market) -> TenantRun:
         value = result.bill if held.value is None else held.value
         tenant = replace(tenant, demand=in_order(held.demand), value=value)
     return TenantRun(
-        served=Served(tenant, result.outcome, in_order(result.prices), result.bill),
+        served=Served(
+            tenant, result.outcome, in_order(result.prices), result.bill, reason=result.reason
+        ),
         pid=report.pid,
         tally=tally,
         transcript=report.transcript,
