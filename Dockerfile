@@ -2,11 +2,14 @@
 ARG BASE_IMAGE=python:3.11-slim
 
 FROM ${BASE_IMAGE} AS build
+# An overlay names here what it needs beyond the default.
+ARG MORE_PACKAGES=
 COPY . /src
 # With a wheelhouse/ folder in the checkout, the build needs no network.
 RUN if [ -d /src/wheelhouse ]; then export PIP_NO_INDEX=1 PIP_FIND_LINKS=/src/wheelhouse; fi \
     && python3 -m venv /opt/dpos \
-    && /opt/dpos/bin/pip install --quiet --no-cache-dir -c /src/constraints.txt '/src[postgres]'
+    && /opt/dpos/bin/pip install --quiet --no-cache-dir -c /src/constraints.txt '/src[postgres]' \
+    $MORE_PACKAGES
 
 FROM ${BASE_IMAGE}
 COPY --from=build /opt/dpos /opt/dpos

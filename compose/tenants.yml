@@ -51,6 +51,7 @@ services:
     environment:
       DPOS_PAGE_PORT: ${DPOS_PAGE_PORT:-8050}
     network_mode: none
+    volumes: ["scenario:/scenario:ro"] # to see whether there was a crowd
     depends_on:
       video: {condition: service_completed_successfully}
       meters: {condition: service_completed_successfully}

@@ -3,21 +3,26 @@
 import hashlib
 import os
 import shutil
+import time
 from pathlib import Path
+from socket import gethostname
 from tempfile import TemporaryDirectory
-from typing import Annotated
+from typing import Annotated, NoReturn
 
 import tomli_w
 import typer
 
 from dpos.errors import DposError, InputError
-from dpos.files.market_file import market_to_data
+from dpos.files.market_file import market_to_data, read_market
 from dpos.files.output import write_file
 from dpos.market import MAX_WINDOW
 from dpos.names import file_name
+from dpos.plumbing.address import Address
 from dpos.plumbing.command import new_app, run_app
 from orchestrator import api
+from orchestrator.api.checks import with_pricing
 from orchestrator.api.results import failure_of
+from orchestrator.live.listening import host_to_dial
 from orchestrator.live.setup import identity_of
 
 app = new_app(__doc__, "python -m orchestrator.compose prepare")
@@ -27,9 +32,14 @@ _MARKET = Path("/market")
 _OWN = Path("/own")
 _DONE = Path("/state/done")
 _HANDOUT = "DPOS_HANDOUT_"
-_NEXT_STEPS = """
+_SCHEDULER = "tcp://scheduler:8786"
+_WORKERS_SECONDS = 120
+_AFTER_A_CROWD = """
 The market has run, and its MVNO is still selling.
-  The report  results/report.html
+  The report  results/report.html"""
+_WITH_NO_CROWD = """
+The market is open, with no crowd."""
+_NEXT_STEPS = """\
   The page    http://127.0.0.1:{page_port}/
   To rent     docker compose run --rm tenant rent newcomer.toml
   To stop     Ctrl-C, or docker compose stop
@@ -58,16 +68,21 @@ def prepare(
             _copy_own_files(fresh, files)
         else:
             api.generate(fresh, tenants=tenants, seed=seed)
-        scenario = _scenario(fresh, pricing)
-        if scenario.market.slot_ms:
-            raise InputError("a timed run sets its MVNO's clock, so use `dpos-market run` for it")
-        digest = hashlib.sha256(
-            repr([(t.name, t.value, t.demand) for t in scenario.tenants]).encode()
-        )
-        terms = tomli_w.dumps(market_to_data(scenario.market))
+        if _tenants_in(fresh):
+            scenario = _scenario(fresh, pricing)
+            market, crowd = scenario.market, scenario.tenants
+        else:
+            market, crowd = with_pricing(read_market(fresh / "market.toml"), pricing), ()
+        if market.slot_ms and crowd:
+            raise InputError(
+                "a timed run sets its MVNO's clock, so use `dpos-market run` for it. "
+                "To serve this market with no crowd, leave only market.toml in the folder"
+            )
+        digest = hashlib.sha256(repr([(t.name, t.value, t.demand) for t in crowd]).encode())
+        terms = tomli_w.dumps(market_to_data(market))
         digest.update(terms.encode())
         settings = (
-            f"{len(scenario.tenants)} tenants, seed {seed}, {scenario.market.pricing} pricing, "
+            f"{len(crowd)} tenants, seed {seed}, {market.pricing} pricing, "
             f"a window of {window} and files that hash to {digest.hexdigest()[:8]}"
         )
         kept = _MARKET / "settings"
@@ -96,17 +111,47 @@ def certify() -> None:
     for variable, holder in os.environ.items():
         if variable.startswith(_HANDOUT):
             authority.issue(Path("/handouts", variable.removeprefix(_HANDOUT)), holder)
-    for tenant in _scenario(_SCENARIO).tenants:
+    crowd = _scenario(_SCENARIO).tenants if _tenants_in(_SCENARIO) else ()
+    for tenant in crowd:
         authority.issue(Path("/market-tls", file_name(tenant.name)), identity_of(tenant.name))
 
 
 @app.command()
-def trade(seed: Seed = 0, window: Window = 1, page_port: PagePort = "8050") -> None:
+def schedule() -> None:
+    """Be the Dask scheduler."""
+    _become_dask("scheduler", "--host", "scheduler")
+
+
+@app.command()
+def work() -> None:
+    """Be a Dask worker that listens on the scheduler's network alone."""
+    deadline = time.monotonic() + _WORKERS_SECONDS
+    while True:
+        try:
+            host = host_to_dial(Address("0.0.0.0", 0), ["scheduler"])
+        except InputError:
+            # The name is unknown until the scheduler's container has started.
+            if time.monotonic() > deadline:
+                raise
+            time.sleep(0.5)
+        else:
+            _become_dask(
+                "worker", _SCHEDULER, "--host", host, "--name", gethostname(), "--no-nanny"
+            )
+
+
+@app.command()
+def trade(
+    seed: Seed = 0,
+    window: Window = 1,
+    page_port: PagePort = "8050",
+    workers: Annotated[int | None, typer.Option(envvar="DPOS_WORKERS", min=1)] = None,
+) -> None:
     """Run the tenants, once for each ledger."""
     if _DONE.exists():
         print("This ledger's tenants have had their turns, so the report stays as it is.")
-    else:
-        _run_tenants(seed, window)
+    elif _tenants_in(_SCENARIO):
+        _run_tenants(seed, window, workers)
         write_file(_DONE, "")
     next_steps(page_port)
 
@@ -114,10 +159,34 @@ def trade(seed: Seed = 0, window: Window = 1, page_port: PagePort = "8050") -> N
 @app.command()
 def next_steps(page_port: PagePort = "8050") -> None:
     """Say where the report and the page are, how to rent, and how to stop."""
+    print(_AFTER_A_CROWD if _tenants_in(_SCENARIO) else _WITH_NO_CROWD)
     print(_NEXT_STEPS.format(page_port=page_port))
 
 
-def _run_tenants(seed: int, window: int) -> None:
+def _become_dask(*arguments: str) -> NoReturn:
+    _require_dask()
+    os.execvp("dask", ["dask", *arguments, "--no-dashboard", "--dashboard-address", "127.0.0.1:0"])
+
+
+def _require_dask() -> None:
+    if not shutil.which("dask"):
+        raise DposError("the image was built without Dask; add --build to `docker compose up`")
+
+
+def _wait_for_workers(workers: int) -> None:
+    _require_dask()
+    from distributed import Client
+
+    try:
+        with Client(_SCHEDULER, timeout=_WORKERS_SECONDS, set_as_default=False) as client:
+            client.wait_for_workers(workers, _WORKERS_SECONDS)
+    except OSError as error:
+        raise DposError(f"{error}; see `docker compose logs scheduler worker`") from None
+
+
+def _run_tenants(seed: int, window: int, workers: int | None) -> None:
+    if workers:
+        _wait_for_workers(workers)
     certificates = os.environ.get("DPOS_CERTIFICATES")
     result = api.run(
         _scenario(_SCENARIO),
@@ -128,6 +197,7 @@ def _run_tenants(seed: int, window: int) -> None:
         state=_DONE.parent,
         tls=bool(certificates),
         certificates=certificates,
+        scheduler=_SCHEDULER if workers else None,
     )
     print(result, flush=True)
     failure = failure_of(result)
@@ -135,16 +205,22 @@ def _run_tenants(seed: int, window: int) -> None:
         raise DposError(f"{failure} (results/report.html has what was measured)")
 
 
+def _tenants_in(folder: Path) -> str | None:
+    """The name of its folder or table of tenants, if it has one."""
+    return next((name for name in ("tenants", "tenants.csv") if (folder / name).exists()), None)
+
+
 def _scenario(folder: Path, pricing: str | None = None) -> api.Scenario:
-    tenants = folder / "tenants" if (folder / "tenants").is_dir() else folder / "tenants.csv"
+    tenants = folder / str(_tenants_in(folder))
     return api.load_scenario(folder / "market.toml", tenants, pricing=pricing)
 
 
 def _copy_own_files(into: Path, shown: str) -> None:
-    found = [name for name in ("tenants.csv", "tenants") if (_OWN / name).exists()]
-    if not found or not (_OWN / "market.toml").exists():
-        raise InputError(f"{shown} must hold market.toml, and tenants.csv or a folder tenants")
-    for name in ("market.toml", found[-1]):
+    if not (_OWN / "market.toml").exists():
+        raise InputError(
+            f"{shown} must hold market.toml, and for a crowd tenants.csv or a folder tenants"
+        )
+    for name in filter(None, ("market.toml", _tenants_in(_OWN))):
         if (_OWN / name).is_dir():
             wallets = shutil.ignore_patterns("*.slices.json*")
             shutil.copytree(_OWN / name, into / name, ignore=wallets, copy_function=shutil.copyfile)

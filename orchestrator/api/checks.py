@@ -1,11 +1,14 @@
 """Arguments that no command line has checked."""
 
 import os
+from dataclasses import replace
 from enum import StrEnum
 from numbers import Integral, Real
 from typing import TypeVar
 
 from dpos.errors import InputError, unknown
+from dpos.market import Market
+from dpos.pricing import policy_named, why_unfit
 
 PathLike = str | os.PathLike[str]
 _Word = TypeVar("_Word", bound=StrEnum)
@@ -31,3 +34,12 @@ def word(name: str, given: str, words: type[_Word]) -> _Word:
     if given not in list(words):
         raise InputError(unknown(name, str(given), [one.value for one in words]))
     return words(given)
+
+
+def with_pricing(market: Market, pricing: str | None) -> Market:
+    """The market under that built-in policy, or its own, if the policy can serve it."""
+    market = replace(market, pricing=pricing or market.pricing)
+    reason = why_unfit(policy_named(market.pricing), market)
+    if reason:
+        raise InputError(reason)
+    return market

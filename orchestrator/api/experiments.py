@@ -10,8 +10,8 @@ from typing import Any
 from dpos.errors import InputError, require_extra
 from dpos.market import MAX_WINDOW
 from dpos.plumbing.address import parse_addresses
-from dpos.pricing import Policy, policy_named, why_unfit
-from orchestrator.api.checks import PathLike, whole, within, word
+from dpos.pricing import Policy
+from orchestrator.api.checks import PathLike, whole, with_pricing, within, word
 from orchestrator.api.results import Comparison, Result, StudyResult
 from orchestrator.baselines.optimum import DEFAULT_SECONDS
 from orchestrator.live.launcher import DEFAULT_LAUNCH, Launch
@@ -89,7 +89,7 @@ def run(
     from orchestrator.live.setup import Setup, Where
     from orchestrator.live.tenant_runs import as_it_happened, live_result
 
-    if not isinstance(pricing, str | None):
+    if not isinstance(pricing, str | None) or ":" in (pricing or ""):
         raise InputError("a live MVNO serves only built-in policies; simulate yours")
     if mvno and pricing:
         raise InputError("a running MVNO has its own policy: leave out --pricing or --mvno")
@@ -210,11 +210,7 @@ def _as_list(given: Sequence[Pricing] | None) -> Sequence[Pricing]:
 
 
 def _with_pricing(scenario: Scenario, pricing: str | None) -> Scenario:
-    market = replace(scenario.market, pricing=pricing or scenario.market.pricing)
-    reason = why_unfit(policy_named(market.pricing), market)
-    if reason:
-        raise InputError(reason)
-    return replace(scenario, market=market)
+    return replace(scenario, market=with_pricing(scenario.market, pricing))
 
 
 def _ordered(

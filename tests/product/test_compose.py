@@ -15,6 +15,7 @@ from dpos.files.market_file import read_market
 from tests.support.checkout import copy_of_checkout, fill_wheelhouse
 from tests.support.commands import (
     EXAMPLES,
+    TIMED,
     WORKED,
     fails,
     files_of,
@@ -37,7 +38,7 @@ def checkout(tmp_path_factory):
     folder = copy_of_checkout(tmp_path_factory.mktemp("compose"))
     name, images = f"dpos-test-{os.urandom(4).hex()}", stand_ins()
     if images:
-        fill_wheelhouse(folder / "wheelhouse", "postgres")
+        fill_wheelhouse(folder / "wheelhouse", "postgres", more=["distributed"])
     yield folder, name, images
     subprocess.run(["docker", "rmi", f"{name}-program"], capture_output=True)
 
@@ -194,3 +195,27 @@ def test_compose_1_builds_and_runs_another_size_and_policy_on_postgres(compose, 
     assert compose.containers("standby")[0]["State"]["Running"]
     assert_confined(compose)
     assert compose.tenant("prices")["prices"]
+
+
+def test_workers_run_the_crowd_in_containers_that_mount_nothing(compose, tmp_path):
+    compose.overlays = ["workers", "tls"]
+    compose.settings = {"DPOS_TENANTS": "10", "DPOS_WORKERS": "2"}
+    result = compose.up("--build")
+    assert (outcomes(result), result["complete"]) == (simulated(tmp_path, 10), True)
+    workers = compose.containers("worker")
+    names = {worker["Config"]["Hostname"]: 5 for worker in workers}
+    assert {host["name"]: host["tenants"] for host in result["hosts"]} == names
+    assert [worker["Mounts"] for worker in workers] == [[], []]
+    assert result["wire"]["packets"] > 0
+    assert_confined(compose)
+
+
+def test_a_timed_market_file_alone_is_served_with_no_crowd(compose):
+    (compose.folder / "alone").mkdir()
+    shutil.copy(TIMED / "market.toml", compose.folder / "alone")
+    compose.overlays, compose.settings = ["tls"], {"DPOS_FILES": "./alone"}
+    said = compose("run", "--rm", "-T", "market").decode()
+    assert ("no crowd" in said, "report.html" in said) == (True, False)
+    assert list(compose.tenant("prices")["prices"]) == list(
+        read_market(TIMED / "market.toml").names
+    )

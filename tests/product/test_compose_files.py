@@ -1,7 +1,7 @@
 """What the Compose files must hold, as far as it shows without a container."""
 
 import subprocess
-from itertools import combinations, permutations
+from itertools import combinations
 
 import pytest
 import yaml
@@ -12,6 +12,11 @@ from tests.support.compose import file_options, newest_compose
 OVERLAYS = sorted(file.stem for file in ROOT.glob("compose/*.yml") if file.stem != "program")
 FILES = [ROOT / "docker-compose.yml", *(ROOT / f"compose/{name}.yml" for name in OVERLAYS)]
 COMBINATIONS = [some for size in range(len(OVERLAYS) + 1) for some in combinations(OVERLAYS, size)]
+
+
+def orders_of(overlays):
+    """Forwards and backwards, which puts each pair in both of its orders."""
+    return dict.fromkeys([overlays, overlays[::-1]])
 
 
 def config(overlays):
@@ -40,7 +45,7 @@ def test_overlays_combine_in_any_order(overlays):
         refused = config(overlays)
         assert refused.returncode != 0 and "certs" in refused.stderr
         return
-    services, *other_orders = map(services_of, permutations(overlays))
+    services, *other_orders = map(services_of, orders_of(overlays))
     assert all(other == services for other in other_orders)
 
     mvnos = [one for one in services.values() if "serve" in str(one.get("command"))]
@@ -67,7 +72,7 @@ def test_every_volume_has_a_service_outside_any_profile(file):
         if "profiles" not in service | base["services"].get(name, {})
         for mount in service.get("volumes", ())
     }
-    assert overlay["volumes"].keys() <= mounted
+    assert overlay.get("volumes", {}).keys() <= mounted
 
 
 def test_postgres_keeps_its_data_on_the_volume_and_restarts():

@@ -19,11 +19,13 @@ def copy_of_checkout(into):
     return into
 
 
-def fill_wheelhouse(folder, *extras):
+def fill_wheelhouse(folder, *extras, more=()):
     pyproject = tomllib.loads((ROOT / "pyproject.toml").read_text())
     wanted = pyproject["build-system"]["requires"] + pyproject["project"]["dependencies"]
     for extra in extras:
         wanted += pyproject["project"]["optional-dependencies"][extra]
     download = [sys.executable, "-m", "pip", "download", "--quiet", "--dest", folder]
-    subprocess.run([*download, "--constraint", ROOT / "constraints.txt", *wanted], check=True)
+    subprocess.run(
+        [*download, "--constraint", ROOT / "constraints.txt", *wanted, *more], check=True
+    )
     return folder
