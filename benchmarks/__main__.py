@@ -11,6 +11,7 @@ from orchestrator.progress import tell
 
 BENCHMARKS = {
     "run": commands.whole_run,
+    "cluster": commands.on_a_cluster,
     "rent": commands.one_rent,
     "sales": sales.stop_and_wait,
     "window": sales.with_a_window,

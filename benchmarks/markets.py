@@ -21,8 +21,8 @@ def command_seconds(program: str, *arguments: object) -> float:
     return seconds(lambda: subprocess.run(command, check=True, capture_output=True))
 
 
-def run_seconds(folder: Path, tenants: int) -> float:
+def run_seconds(folder: Path, tenants: int, *options: str) -> float:
     """The whole of `dpos-market run` on the paper's workload, generated beforehand."""
     command_seconds("dpos-market", "generate", "--out", folder, "--tenants", tenants)
     files = folder / "market.toml", folder / "tenants"
-    return command_seconds("dpos-market", "run", *files, "--out", folder, "--no-optimum")
+    return command_seconds("dpos-market", "run", *files, "--out", folder, "--no-optimum", *options)

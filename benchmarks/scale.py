@@ -1,4 +1,4 @@
-"""Ten times the usual size, with the usual size as the baseline."""
+"""Ten times the usual size or more, with the usual size as the baseline."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -16,10 +16,10 @@ from orchestrator.live.mvno_process import own_mvno
 
 
 def more_tenants(folder: Path) -> Iterator[Line]:
-    start, usual, large = (run_seconds(folder / str(n), n) for n in (1, 100, 1000))
-    ours = 1000 * (large - start) / 999
+    start, usual, large = (run_seconds(folder / str(n), n) for n in (1, 100, 2000))
+    ours = 1000 * (large - start) / 1999
     baseline = 1000 * (usual - start) / 99
-    yield Line("ms a tenant in a run: 1,000 beside 100", ours, baseline)
+    yield Line("ms a tenant in a run: 2,000 beside 100", ours, baseline)
 
 
 def more_resources(folder: Path) -> Iterator[Line]:
