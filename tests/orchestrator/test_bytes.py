@@ -1,5 +1,6 @@
 """Our byte counts, against tcpdump's."""
 
+import csv
 import json
 import signal
 import subprocess
@@ -45,6 +46,8 @@ def test_the_standalone_meter_equals_the_capture(serve, certs, tmp_path, tls):
     start = command(
         "dpos-market", "meter", "--listen=127.0.0.1:0", "--mvno", server.address, "--json"
     )
+    table = tmp_path / ("connections.json" if tls else "connections.csv")
+    start += ["--out", str(table)]
     as_a_background_job = ["sh", "-c", 'trap "" INT; exec "$@"', "sh"]
     with subprocess.Popen(
         [*as_a_background_job, *start], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
@@ -61,6 +64,11 @@ def test_the_standalone_meter_equals_the_capture(serve, certs, tmp_path, tls):
             meter.kill()
     wire = measured["wire"]
     assert_adds_up(wire)
+    if tls:
+        assert json.loads(table.read_text()) == measured
+    else:
+        sizes = [int(row["tcp_payload"]) for row in csv.DictReader(table.read_text().splitlines())]
+        assert (len(sizes), sum(sizes)) == (6, wire["tcp_payload"])
     assert len(measured["connections"]) == 3
     assert (wire["protobuf"] is None) == tls, "the meter alone cannot see through TLS"
     for way, counts in captured.items():

@@ -16,6 +16,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r"^```(sh|python)\n(.*?)^```", re.M | re.S)
 # These have tests of their own, or take minutes.
 ELSEWHERE = re.compile(
+    r"^# On (every host|10\.)|"
     r"docker compose|^(sudo )?make |study (paper|pricing|hard|time|bytes)|--rivals"
     r"|--trace |study (traces|strategies|tiers)",
     re.M,

@@ -13,14 +13,25 @@ PACKET = re.compile(r"IP \(.*?length (\d+)\)\s+\S+\.(\d+) > \S+\.(\d+): (.*), le
 
 
 @contextmanager
-def _packets(folder, which):
+def _packets(folder, which, interface="lo", wrapper=()):
     """Yields a list that gets (size, source, target, details, new payload) at the end."""
     file, packets, seen = folder / "capture.txt", [], set()
-    tcpdump = [need_program("tcpdump"), "-i", "lo", "-nn", "-v", "-l", "-s", "128", "-B", "16384"]
+    tcpdump = [
+        need_program("tcpdump"),
+        "-i",
+        interface,
+        "-nn",
+        "-v",
+        "-l",
+        "-s",
+        "128",
+        "-B",
+        "16384",
+    ]
     with (
         file.open("w") as out,
         subprocess.Popen(
-            [*tcpdump, "--immediate-mode", which], stdout=out, stderr=subprocess.PIPE
+            [*wrapper, *tcpdump, "--immediate-mode", which], stdout=out, stderr=subprocess.PIPE
         ) as process,
     ):
         try:
@@ -38,10 +49,10 @@ def _packets(folder, which):
 
 
 @contextmanager
-def capture(address, folder):
+def capture(address, folder, interface="lo", wrapper=()):
     """Yields one port's counts by direction, which are filled in when the block ends."""
     port, counts = address.rpartition(":")[2], {"up": Counter(), "down": Counter()}
-    with _packets(folder, f"tcp port {port}") as packets:
+    with _packets(folder, f"tcp port {port}", interface, wrapper) as packets:
         yield counts
     for size, _, target, _, payload in packets:
         counts["up" if target == port else "down"].update(
