@@ -5,8 +5,8 @@ from pathlib import Path
 
 import tomli_w
 
-from dpos.files.document import parse_toml
 from dpos.files.text import MIB, read_text
+from dpos.files.toml_text import parse_toml
 from dpos.names import fold
 from dpos.plumbing.tls import AUTHORITY, CERTIFICATE, KEY
 from orchestrator.live.jobs import Job

@@ -117,7 +117,7 @@ def _write_tables(
     names = scenario.market.names
     slot = scenario.market.slot_seconds
     times = {"arrival_seconds": "arrival", "start": "start", "duration": "duration"} if slot else {}
-    host = ["host"] if any(tenant.get("host") for tenant in tenants) else []
+    optional = [key for key in ("host", "reason") if any(tenant.get(key) for tenant in tenants)]
     shares: Sequence[Sequence[float | None]] = [[None] * len(served)] * len(names)
     if slot:
         rows = (
@@ -131,9 +131,9 @@ def _write_tables(
         (out / "slots.csv").unlink(missing_ok=True)
     write_csv(
         out / "outcomes.csv",
-        ["arrival", *_TENANT_COLUMNS, "error", "seconds", *times, *host],
+        ["arrival", *_TENANT_COLUMNS, "error", "seconds", *times, *optional],
         (
-            [n, *map(t.get, [*_TENANT_COLUMNS, "error", "seconds", *times.values(), *host])]
+            [n, *map(t.get, [*_TENANT_COLUMNS, "error", "seconds", *times.values(), *optional])]
             for n, t in enumerate(tenants, 1)
         ),
     )
