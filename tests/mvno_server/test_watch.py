@@ -157,5 +157,5 @@ def test_it_lists_the_accounts_with_the_lowest_balances_and_what_they_hold(tmp_p
     with Board(str(tmp_path / "market.db")) as board:
         accounts = board.html(None).partition("<h2>Accounts")[2].partition("<h2>")[0]
     rows = re.findall(r"<bdi>(.*)</bdi></td><td>(.*)</td>\s*<td>(.*?)</td>", accounts)
-    assert (len(rows), "15 of 21" in accounts) == (15, True)
+    assert (len(rows), "These are 15 of 21." in accounts) == (15, True)
     assert rows[0] == (html.escape(HOSTILE), figure(balance), "25")
