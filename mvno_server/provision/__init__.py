@@ -7,6 +7,7 @@ tc/           Bandwidth, on a Linux interface.
 kubernetes/   Compute, as quotas.
 command/      Anything else, through the operator's program.
 report        The file that says how things stand. `watch` shows it.
+slips         What looks wrong in the operator's file: names, and resources without a driver.
 driver        What a driver is given, and must answer.
 config        The operator's file.
 

@@ -68,6 +68,12 @@ def _namespace(name: str) -> str:
     return name
 
 
+def _market_id(text: str) -> str:
+    if not re.fullmatch(r"[0-9a-f]{8}", text):
+        raise ValueError(f"{excerpt(text)} is no market's id: copy it from `--once --json`")
+    return text
+
+
 def _check_tenants_differ(table: str, names: Collection[str]) -> None:
     if len({composed(name) for name in names}) < len(names):
         raise ValueError(f"{table}: a name appears twice")
@@ -146,6 +152,8 @@ class Kubernetes(Section):
 
 
 class Config(Document):
+    market_id: Annotated[str, AfterValidator(_market_id)] | None = None
+    provided_elsewhere: Annotated[list[Name], BeforeValidator(_listed)] = Field([])
     tc: Tc | None = None
     kubernetes: Kubernetes | None = None
     command: Command | None = None

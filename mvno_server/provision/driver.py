@@ -11,6 +11,7 @@ from dpos.names import fold
 from mvno_server.state.slices import Slice
 
 Network = IPv4Network | IPv6Network
+_MOST_NAMED = 10
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,9 @@ class Standing:
 class Driver(Protocol):
     """It keeps nothing that it cannot find out again, so a crash costs nothing."""
 
+    def check(self, *, to_remove: bool) -> None:
+        """Raise InputError if the file or the ledger is wrong. No driver has acted yet."""
+
     def mend(self, wanted: Sequence[Wanted], *, wait: bool) -> Standing:
         """Make these exist, and no others of its making. They come oldest first.
 
@@ -84,6 +88,13 @@ def combined(standings: Mapping[str, Standing]) -> Standing:
     whole.pending = [one for one in pending if one not in failed]
     whole.provided = [one for one in provided if one not in failed and one not in pending]
     return whole
+
+
+def some_of(names: Sequence[str]) -> str:
+    """For a sentence in the report, which must stay short."""
+    shown = ", ".join(names[:_MOST_NAMED])
+    more = len(names) - _MOST_NAMED
+    return f"{shown} and {more} more" if more > 0 else shown
 
 
 def _add_reasons(reasons: dict[str, str], more: Mapping[str, str], prefix: str) -> None:

@@ -24,6 +24,10 @@ class Drivers:
                 self._drivers[name] = driver
             self._opened = opened.pop_all()
 
+    def check(self, *, to_remove: bool) -> None:
+        for driver in self._drivers.values():
+            driver.check(to_remove=to_remove)
+
     def mend(self, wanted: Sequence[Wanted], *, wait: bool) -> Standing:
         return self._ask_each(lambda driver: driver.mend(wanted, wait=wait), wanted)
 
@@ -58,9 +62,7 @@ def _open_each(config: Config, file: Path, ledger: Follower) -> Iterator[tuple[s
         require_extra("kubernetes", "lightkube", "the driver kubernetes")
         from mvno_server.provision.kubernetes.driver import KubernetesDriver
 
-        market = ledger.state.market
-        driver = KubernetesDriver(config.kubernetes, file, market, lambda: not ledger.problem)
-        yield "kubernetes", driver
+        yield "kubernetes", KubernetesDriver(config.kubernetes, file, ledger)
     if config.command:
         yield "command", CommandDriver(config.command, file)
 

@@ -12,7 +12,7 @@ from dpos.errors import InputError
 from dpos.files.output import write_file
 from dpos.plumbing.command import to_json
 from dpos.plumbing.times import timestamp, wall_clock
-from mvno_server.provision.driver import Standing
+from mvno_server.provision.driver import Standing, some_of
 
 REPORT_FORMAT = 1
 _REWRITE_SECONDS = 2
@@ -29,10 +29,11 @@ class Report(TypedDict):
     pending: list[str]
     warnings: list[str]
     ledger_error: str | None
+    market_id: str
     checked_at: NotRequired[str]
 
 
-def report_of(standing: Standing, ledger_error: str | None) -> Report:
+def report_of(standing: Standing, ledger_error: str | None, market_id: str) -> Report:
     return {
         "format": REPORT_FORMAT,
         "provided": standing.provided,
@@ -41,19 +42,29 @@ def report_of(standing: Standing, ledger_error: str | None) -> Report:
         "pending": standing.pending,
         "warnings": [*standing.errors, *standing.warnings],
         "ledger_error": ledger_error,
+        "market_id": market_id,
     }
 
 
 def failures_in(report: Report) -> list[str]:
-    """A sentence for each. The report of an earlier release has only `not_provided`."""
+    """A sentence for each reason. The report of an earlier release has only `not_provided`."""
     lines = []
     if report.get("ledger_error"):
         lines.append(f"The provisioner cannot read the ledger: {report['ledger_error']}")
-    for name, why in report["not_provided"].items():
-        lines.append(f"Slice {name} is not provided: {why}")
-    for name, why in report.get("not_removed", {}).items():
-        lines.append(f"Slice {name} should be gone, but may still be in service: {why}")
+    lines += _by_reason(report["not_provided"], "is not provided", "are not provided")
+    stays = "should be gone, but may still be in service"
+    lines += _by_reason(report.get("not_removed", {}), stays, stays)
     return lines
+
+
+def _by_reason(reasons: dict[str, str], singular: str, plural: str) -> list[str]:
+    slices: dict[str, list[str]] = {}
+    for slice_id, why in reasons.items():
+        slices.setdefault(why, []).append(slice_id)
+    return [
+        f"Slices {some_of(ids)} {plural}: {why}" if ids[1:] else f"Slice {ids[0]} {singular}: {why}"
+        for why, ids in slices.items()
+    ]
 
 
 class ReportFile:

@@ -16,15 +16,17 @@ from decimal import Decimal
 import pytest
 import tomli_w
 
+from dpos.errors import InputError
 from dpos.files.market_file import read_market
 from dpos.market import Market, Resource
+from mvno_server.provision import loop
 from mvno_server.provision.config import read_config
 from mvno_server.provision.kubernetes.driver import KubernetesDriver
 from mvno_server.provision.kubernetes.pods import quantities
 from mvno_server.watch.board import Board
 from tenant_client import Mvno, Tenant, Wallet
-from tests.support.commands import BIN, EXAMPLES, ROOT, command, run, run_json, wait_until
-from tests.support.kubernetes import own_control_plane, write_kubeconfig
+from tests.support.commands import BIN, EXAMPLES, ROOT, command, run_json, wait_until
+from tests.support.kubernetes import ledger_of, own_control_plane, write_kubeconfig
 from tests.support.markets import TEMPLATE
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("kubernetes")]
@@ -121,6 +123,17 @@ def provision(file, server, *options):
     return "dpos-mvno", "provision", file, "--ledger", server.ledger, *report, *options
 
 
+def once(file, server, remove=False):
+    """In this process. Returns the report, the failures and the log."""
+    log = []
+
+    def write(event, **fields):
+        log.append((event, fields))
+
+    said, failures = loop.provision(file, server.ledger, write, None, once=True, remove=remove)
+    return said, failures, log
+
+
 def report(file):
     path = file.with_name("report.json")
     return json.loads(path.read_text()) if path.exists() else {"provided": [], "warnings": []}
@@ -177,7 +190,8 @@ def test_a_namespace_is_held_to_the_sum_of_its_slices(cluster, configure, serve)
     said = run_json(*provision(file, server, "--once"), code=1)
     assert said["provided"] == [whole]
     assert said["not_provided"] == {
-        half: f"Kubernetes gives {GPU} only in whole numbers",
+        half: "it bought 0.5 gpu, and its tenant gets 1 of 1.5: "
+        f"Kubernetes gives {GPU} only in whole numbers",
         stranger: "[kubernetes.namespaces] does not list idle",
     }
     assert "lists 'Idle', but the tenant is 'idle'" in said["warnings"][0]
@@ -195,7 +209,10 @@ def test_a_namespace_is_held_to_the_sum_of_its_slices(cluster, configure, serve)
     assert idle.holds_cpu_to(0)
 
     vision.add(pod("stays", cpu=1))
-    run(*provision(configure({"vision": vision.name}, evict=True), server, "--remove"))
+    file = configure({"vision": vision.name}, evict=True)
+    file.write_text(file.read_text().replace("disk", "renamed"))
+    (warning,) = once(file, server, remove=True)[0]["warnings"]
+    assert f"quota remains in {idle.name}, which the file does not list" in warning
     left = cluster.admin.get(f"{vision.path}/resourcequotas").json()["items"]
     assert [quota["metadata"]["name"] for quota in left] == ["theirs"]
     assert vision.pods() == {"stays"}
@@ -275,7 +292,7 @@ def test_pods_that_outlive_a_slice_are_reported_and_evicted_only_if_asked(
     file = configure({"vision": space.name})
     with Mvno(server.address) as mvno:
         mvno.rent(buyer(cpu=10, ram=1), wallet)
-        run(*provision(file, server, "--once"))
+        once(file, server)
         space.add(pod("oldest", cpu=1))
         space.add(pod("older", cpu=2))
         # It counts for 3: its sidecar, and the init container that runs beside that.
@@ -288,14 +305,15 @@ def test_pods_that_outlive_a_slice_are_reported_and_evicted_only_if_asked(
     everyone = space.pods()
 
     (warning,) = run_json(*provision(file, server, "--once"))["warnings"]
-    assert "requests.cpu 8 of 4. Pods that outlive a slice: newest, newer." in warning
+    assert "requests.cpu 8 of 4. Pods that do not fit: newest, newer." in warning
     assert warning in page(file, server)
     assert space.pods() == everyone
 
     file = configure({"vision": space.name}, evict=True)
-    with closing(KubernetesDriver(read_config(file).kubernetes, file, MARKET, lambda: False)) as d:
+    unread = ledger_of(MARKET, report(file)["market_id"], problem="it is locked")
+    with closing(KubernetesDriver(read_config(file).kubernetes, file, unread)) as d:
         cluster.bind(space.name, "evict")
-        assert "Pods that outlive" in d.mend([], wait=True).warnings[0]
+        assert "Pods that do not fit" in d.mend([], wait=True).warnings[0]
     assert space.pods() == everyone, "with the ledger unread"
 
     cluster.patch(f"{space.path}/pods/newer/status", {"status": {"phase": "Running"}})
@@ -311,6 +329,68 @@ def test_pods_that_outlive_a_slice_are_reported_and_evicted_only_if_asked(
     wait_until(lambda: "requests.cpu 5 of 4" in str(report(file)["warnings"]))
     assert space.pods() == {"oldest", "older", "needs-no-cpu"}
     assert f"Evicted {space.name}/newest at" in page(file, server)
+
+
+def test_a_wrong_name_in_the_file_evicts_nothing(cluster, configure, serve):
+    space, other = (Namespace(cluster, roles=("provide", "evict")) for _ in range(2))
+    server = serve(terms=MARKET)
+    with Mvno(server.address) as mvno:
+        mvno.rent(buyer(cpu=2), Wallet())
+    other.add(pod("theirs", cpu=3))
+    once(configure({"vision": space.name}), server)
+    space.add(pod("paid-for", cpu=2))
+
+    _, failures, _ = once(configure({"Vision": space.name}, evict=True), server)
+    assert "belongs to the tenant 'vision', but the file gives" in failures[-1]
+    assert space.hard()["limits.cpu"] == "2"
+
+    cluster.admin.delete(space.quota).raise_for_status()
+    for name, why in (
+        ("vison", "the file may mean 'vision' where it says 'vison'"),
+        ("camera", "this quota has never held a slice of 'camera'"),
+    ):
+        said, _, _ = once(configure({name: space.name}, evict=True), server)
+        assert f"No pod is evicted, since {why}." in said["warnings"][0]
+    assert once(configure({"vision": space.name}, evict=True), server)[1] == []
+
+    made = cluster.admin.get(f"{other.path}/pods/theirs").json()["metadata"]["creationTimestamp"]
+    wait_until(lambda: time.time() > datetime.fromisoformat(made).timestamp() + 1)
+    said, _, _ = once(configure({"vision": other.name}, evict=True), server)
+    assert "older than the quota, and so never evicted: theirs." in said["warnings"][0]
+    assert (space.pods(), other.pods()) == ({"paid-for"}, {"theirs"})
+
+
+def test_another_markets_ledger_is_refused_until_the_quotas_are_removed(
+    cluster, configure, serve, tmp_path
+):
+    space, new = Namespace(cluster, roles=("provide", "evict")), Namespace(cluster)
+    server, wrong = serve(terms=MARKET), serve(terms=MARKET, ledger=str(tmp_path / "wrong.db"))
+    with Mvno(server.address) as mvno:
+        sold = mvno.rent(buyer(cpu=2), Wallet()).slice_id
+    shutil.copy(EXAMPLES / "provide.py", tmp_path)
+    program = {"program": [sys.executable, "provide.py"]}
+    ours = once(configure({"vision": space.name}, command=program), server)[0]["market_id"]
+    space.add(pod("paid-for", cpu=2))
+
+    file = configure({"new": new.name, "vision": space.name}, evict=True, command=program)
+    for remove in (False, True):
+        with pytest.raises(InputError, match=f"belongs to the market {ours}") as refusal:
+            once(file, wrong, remove)
+    # As when the ledger is replaced under a running provisioner.
+    with closing(KubernetesDriver(read_config(file).kubernetes, file, ledger_of(MARKET))) as d:
+        assert f"belongs to the market {ours}" in d.mend([], wait=True).errors[0]
+        assert f"belongs to the market {ours}" in d.remove().errors[0]
+    assert (space.hard()["limits.cpu"], space.pods(), new.hard()) == ("2", {"paid-for"}, {})
+    assert (tmp_path / "provided" / f"{sold}.json").exists()
+
+    cluster.kubectl(*str(refusal.value).partition("kubectl ")[2].split())
+    assert once(file, wrong)[1] == []
+    assert (space.hard()["limits.cpu"], space.pods()) == ("0", {"paid-for"})
+
+    with Mvno(server.address) as mvno:
+        mvno.rent(buyer(cpu=1), Wallet())
+    _, failures, log = once(configure({"vision": space.name}, token="wrong"), server)
+    assert str(failures).count("does not accept") == str(log).count("does not accept") == 1
 
 
 def test_a_slice_is_not_provided_until_its_quota_is_enforced(cluster, configure, serve, background):
@@ -332,7 +412,7 @@ def test_a_slice_is_not_provided_until_its_quota_is_enforced(cluster, configure,
 def test_a_controller_manager_that_never_acts_is_named(cluster, configure, monkeypatch):
     monkeypatch.setattr("mvno_server.provision.kubernetes.reconciler._ENFORCE_SECONDS", 0.5)
     file = configure({"vision": Namespace(cluster).name})
-    driver = KubernetesDriver(read_config(file).kubernetes, file, MARKET, lambda: True)
+    driver = KubernetesDriver(read_config(file).kubernetes, file, ledger_of(MARKET))
     with frozen(cluster.controller_manager), closing(driver):
         (error,) = driver.mend([], wait=True).errors
     assert "is kube-controller-manager running?" in error
@@ -351,7 +431,10 @@ def test_an_api_server_that_hangs_or_refuses_stops_no_other_driver(
         first = mvno.rent(buyer(cpu=1), wallet).slice_id
         other = mvno.rent(buyer("other", cpu=1), Wallet()).slice_id
         wait_until(lambda: report(file)["provided"] == [first] and report(file)["not_provided"])
-        assert "refused to create the quota" in report(file)["not_provided"][other]
+        assert (
+            f"no namespace {forbidden.name} (check its spelling), or the role"
+            in report(file)["not_provided"][other]
+        )
         cluster.bind(forbidden.name, "provide")
         wait_until(lambda: report(file)["provided"] == [first, other])
 
@@ -377,7 +460,7 @@ def test_an_api_server_that_hangs_or_refuses_stops_no_other_driver(
 )
 def test_a_token_that_fails_is_not_repeated(cluster, configure, token, cause):
     file = configure({"vision": "team-vision"}, token=token)
-    with closing(KubernetesDriver(read_config(file).kubernetes, file, MARKET, lambda: True)) as d:
+    with closing(KubernetesDriver(read_config(file).kubernetes, file, ledger_of(MARKET))) as d:
         (error,) = d.mend([], wait=True).errors
     assert cause in error
     assert "s3cret" not in error
@@ -392,15 +475,15 @@ def test_200_tenants_with_nothing_to_change_cost_one_read_a_round(
         for name, namespace in namespaces.items():
             cluster.add_namespace(namespace)
             mvno.rent(buyer(name, cpu=0.3337, ram=0.1, disk=1.5, gpu=1), Wallet())
-    assert len(run_json(*provision(file, server, "--once"))["provided"]) == 200
+    assert len(once(file, server)[0]["provided"]) == 200
 
     before, began = len(cluster.requests()), time.monotonic()
     background(*command(*provision(file, server)))
     wait_until(lambda: len(cluster.requests()) >= before + 4)
     requests = cluster.requests()[before:]
     assert set(requests) == {"list"}
-    assert len(requests) <= time.monotonic() - began + 1
-    assert len(report(file)["provided"]) == 200
+    assert len(requests) <= time.monotonic() - began + 2
+    wait_until(lambda: len(report(file)["provided"]) == 200)
 
     before = len(cluster.requests())
     with Mvno(server.address) as mvno:

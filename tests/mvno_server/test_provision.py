@@ -15,7 +15,8 @@ from mvno_server.provision.command.driver import CommandDriver
 from mvno_server.provision.config import read_config
 from mvno_server.provision.driver import Standing, Wanted, combined
 from mvno_server.provision.live_slices import LiveSlices
-from mvno_server.provision.report import ReportFile, notes_on, report_of
+from mvno_server.provision.report import ReportFile, failures_in, notes_on, report_of
+from mvno_server.provision.slips import misspelt, warnings_about
 from mvno_server.watch.board import Board
 from tenant_client import Mvno, Wallet
 from tests.support.commands import EXAMPLES, command, run, run_json, wait_until
@@ -183,6 +184,56 @@ def test_a_name_that_differs_only_in_case_gets_a_warning_and_no_addresses(sold, 
     assert json.loads(next(config.parent.glob("provided/*")).read_text())["addresses"] == []
 
 
+@pytest.mark.parametrize(
+    ("listed", "tenants", "pairs"),
+    [
+        (["vison", "nlp"], ["vision"], [("vison", "vision")]),
+        (["Vision"], ["vision"], [("Vision", "vision")]),
+        (["vison"], ["vision", "vison"], []),
+        (["lab-1", "nlp"], ["lab-2", "iot"], []),
+    ],
+)
+def test_a_listed_name_that_may_be_a_slip_is_found(listed, tenants, pairs):
+    assert misspelt(listed, tenants) == pairs
+
+
+def test_a_resource_that_no_driver_provides_is_named(tmp_path):
+    def warnings(text):
+        (file := tmp_path / "provision.toml").write_text(text)
+        return "".join(warnings_about(read_config(file), market(resources=3), []))
+
+    tc = 'tc = { interface = "eth0", link_mbps = 1, resource = "CPU" }\n'
+    program = 'command.program = "x"\n'
+    assert "sells r2, r3, which no driver provides or limits." in warnings(tc)
+    assert "sells r3, which" in warnings(tc + 'provided_elsewhere = "r2"')
+    assert "unless your program does" in warnings(tc + program)
+    assert warnings(tc + 'provided_elsewhere = ["r2", "r3"]') == warnings(program) == ""
+
+
+def test_a_file_that_names_its_market_refuses_another_ledger(sold, config):
+    def provide(remove=False):
+        return loop.provision(
+            config, sold[0].ledger, lambda *_, **__: None, None, once=True, remove=remove
+        )[0]
+
+    text, market_id = config.read_text(), provide()["market_id"]
+    config.write_text(f'market_id = "00000000"\n{text}')
+    for remove in (False, True):
+        with pytest.raises(InputError, match=f"the ledger is of the market {market_id}"):
+            provide(remove)
+    assert provided(config) == {"concert": 20}
+    config.write_text(f'market_id = "{market_id}"\n{text}')
+    assert provide()["provided"] == [sold[1]]
+
+
+def test_slices_that_fail_for_one_reason_share_a_sentence():
+    reasons = dict.fromkeys("abcdefghijkl", "no token") | {"z": "no room"}
+    assert failures_in(report_of(Standing(not_provided=reasons), None, "0123abcd")) == [
+        "Slices a, b, c, d, e, f, g, h, i, j and 2 more are not provided: no token",
+        "Slice z is not provided: no room",
+    ]
+
+
 def test_a_call_ends_with_its_provisioner_however_that_ends(sold, config, background):
     provision = command("dpos-mvno", "provision", config, "--ledger", sold[0].ledger, "--once")
     config.with_name("slow").touch()
@@ -232,7 +283,7 @@ def test_a_report_replaces_nothing_but_a_report(config):
 
 def test_the_page_warns_of_a_provisioner_that_has_fallen_silent(tmp_path, monkeypatch):
     path = tmp_path / "report.json"
-    ReportFile(path, [], print).keep(report_of(Standing(["a1"]), None))
+    ReportFile(path, [], print).keep(report_of(Standing(["a1"]), None, "0123abcd"))
     assert notes_on(path) == []
     later = wall_clock() + 20_000
     monkeypatch.setattr("mvno_server.provision.report.wall_clock", lambda: later)

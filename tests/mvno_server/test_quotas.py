@@ -13,11 +13,17 @@ from hypothesis import strategies as st
 from dpos.errors import InputError
 from mvno_server.provision.config import ClusterResource, read_config
 from mvno_server.provision.driver import Wanted
-from mvno_server.provision.kubernetes.amounts import allowance_for, check_resources, written
+from mvno_server.provision.kubernetes.amounts import (
+    allowance_for,
+    check_resources,
+    excess,
+    mistyped_devices,
+    written,
+)
 from mvno_server.provision.kubernetes.driver import KubernetesDriver
 from mvno_server.provision.kubernetes.pods import Pod, beyond_quota, quantities
 from tests.support.commands import EXAMPLES
-from tests.support.kubernetes import write_kubeconfig
+from tests.support.kubernetes import ledger_of, write_kubeconfig
 from tests.support.markets import market
 
 EXAMPLE = (EXAMPLES / "kubernetes" / "provision.toml").read_text()
@@ -36,7 +42,7 @@ def allowance(demands, **resource):
 def driver(folder, text=EXAMPLE):
     file = folder / "provision.toml"
     file.write_text(text)
-    return KubernetesDriver(read_config(file).kubernetes, file, market(), lambda: True)
+    return KubernetesDriver(read_config(file).kubernetes, file, ledger_of(market()))
 
 
 @given(
@@ -81,6 +87,49 @@ def test_a_unit_that_contradicts_the_markets_is_refused(name, sold_in, wrong, ri
         check_resources({"cpu": ClusterResource(name=name, unit=wrong)}, terms)
 
 
+def test_a_reason_says_what_was_bought_and_what_was_given():
+    assert allowance(["2", "1.5"], name="nvidia.com/gpu").not_providable == {
+        1: "it bought 1.5 sold, and its tenant gets 3 of 3.5: "
+        "Kubernetes gives nvidia.com/gpu only in whole numbers"
+    }
+
+
+@pytest.mark.parametrize(
+    ("unit", "used", "hard", "said"),
+    [
+        ("G", "80G", "50G", "80G of 50G"),
+        ("Gi", "2560Mi", "0", "2.5Gi of 0"),
+        ("G", "1000000001", "1G", "1.001G of 1G"),
+    ],
+)
+def test_amounts_are_told_in_the_markets_units(unit, used, hard, said):
+    key, resources = "requests.storage", {"disk": ClusterResource(name="storage", unit=unit)}
+    limits = quantities({key: hard})
+    assert excess(quantities({key: used}), limits, resources) == f"{key} {said}"
+    assert written(key, limits[key]) == hard
+
+
+def test_a_device_that_is_nearly_a_common_one_gets_a_warning():
+    for name in ("nvidia.com/gpus", "nvidai.com/gpu", "nvidia.com/GPU", "nvidia.io/gpu"):
+        (warning,) = mistyped_devices({"gpu": ClusterResource(name=name)})
+        assert "did you mean 'nvidia.com/gpu'" in warning
+    for name in ("cpu", "nvidia.com/gpu", "amd.com/gpu", "nvidia.com/mig-1g.5gb", "lab.org/fpga"):
+        assert mistyped_devices({"gpu": ClusterResource(name=name)}) == []
+
+
+def test_terms_that_lose_a_resource_are_noticed_at_the_start_and_later(tmp_path):
+    write_kubeconfig(tmp_path / "provisioner.yaml", "127.0.0.1:0", "unused")
+    (file := tmp_path / "provision.toml").write_text(EXAMPLE)
+    ledger = ledger_of(market())
+    with closing(KubernetesDriver(read_config(file).kubernetes, file, ledger)) as opened:
+        renamed = replace(market().resources[0], name="cores")
+        ledger.state.market = replace(market(), resources=(renamed,))
+        with pytest.raises(InputError, match="unknown resource 'cpu'"):
+            opened.check(to_remove=False)
+        with pytest.raises(InputError, match="unknown resource 'cpu'"):
+            opened.mend([], wait=False)
+
+
 def pods_using(rows):
     return [Pod(str(n), "", {"a": Decimal(a), "b": Decimal(b)}) for n, (a, b) in enumerate(rows)]
 
@@ -118,7 +167,6 @@ def test_the_pods_that_stay_fit_and_no_other_would(rows, limits):
         ('name = "cpu"', 'name = "memory"', "memory needs a unit"),
         ('name = "cpu"', 'name = "memory", unit = "GiB"', "did you mean 'Gi'"),
         ("cpu = {", 'ram = { name = "cpu" }\ncpu = {', "are both cpu"),
-        ("cpu = {", "cpus = {", "unknown resource 'cpus'"),
         ("kubeconfig =", 'evict = "no"\nkubeconfig =', "kubernetes.evict"),
         ("provisioner.yaml", "missing.yaml", "missing.yaml not found"),
     ],

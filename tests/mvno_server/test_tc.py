@@ -224,6 +224,12 @@ def test_a_factor_that_contradicts_the_markets_unit_is_not_called_provided(serve
     assert provide("")["provided"] == [sold]
     assert "rate 500Mbit" in shell(inside, "tc class show dev out classid d905:10")
 
+    # A resource that the market no longer has must not stand in the way of --remove.
+    config.write_text(config.read_text().replace('"cpu"', '"gone"'))
+    assert subprocess.run([*inside, *words], capture_output=True).returncode == 2
+    subprocess.run([*inside, *words, "--remove"], check=True)
+    assert "d905" not in shell(inside, "tc qdisc show dev out")
+
 
 def test_tc_mends_its_own_rules_and_touches_no_others(serve, inside, background, tmp_path):
     server = serve(terms=market(capacity=1000, lease_seconds=Decimal(3600)))

@@ -5,6 +5,7 @@ import secrets
 import ssl
 import subprocess
 from contextlib import ExitStack, contextmanager
+from types import SimpleNamespace
 
 import httpx2
 from cryptography.hazmat.primitives import serialization
@@ -29,6 +30,12 @@ def write_kubeconfig(path, address, token, authority=None):
     }
     path.write_text(json.dumps(config))
     return path
+
+
+def ledger_of(market, market_id="0123abcd", problem=None):
+    """All that the driver asks of a ledger."""
+    state = SimpleNamespace(market=market, market_id=market_id)
+    return SimpleNamespace(state=state, problem=problem)
 
 
 class ControlPlane:

@@ -50,6 +50,9 @@ class CommandDriver:
         self._called_since_listing: set[str] = set()
         self._listing_error: str | None = None
 
+    def check(self, *, to_remove: bool) -> None:
+        """Only the program knows what it can provide, and for which market."""
+
     def mend(self, wanted: Sequence[Wanted], *, wait: bool) -> Standing:
         descriptions = {one.id: describe(one) for one in wanted}
         revisions = {slice_id: one.revision for slice_id, one in descriptions.items()}

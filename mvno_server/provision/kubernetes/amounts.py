@@ -1,7 +1,8 @@
 """What a tenant's slices sum to, in the terms of a ResourceQuota."""
 
+import difflib
 from collections.abc import Mapping, Sequence
-from decimal import ROUND_DOWN, Decimal
+from decimal import ROUND_DOWN, ROUND_UP, Decimal
 from typing import NamedTuple
 
 from dpos.amounts import EXACT, ZERO, to_text, total
@@ -19,6 +20,16 @@ _MOST = Decimal(2**63 - 1)
 _MILLICORE = Decimal("0.001")
 _CAN_BURST = ("cpu", "memory", "ephemeral-storage")
 _BINARY_SUFFIXES = {"Ti": 2**40, "Gi": 2**30, "Mi": 2**20, "Ki": 2**10}
+_SUFFIXES = _BINARY_SUFFIXES | {"T": 10**12, "G": 10**9, "M": 10**6, "k": 10**3}
+_COMMON_DEVICES = (
+    "nvidia.com/gpu",
+    "nvidia.com/gpu.shared",
+    "amd.com/gpu",
+    "gpu.intel.com/i915",
+    "gpu.intel.com/xe",
+    "google.com/tpu",
+    "habana.ai/gaudi",
+)
 
 _UNITS_FOR_CPU = {
     **dict.fromkeys(["cpu", "cpus", "vcpu", "vcpus", "core", "cores"], ("1",)),
@@ -65,6 +76,19 @@ def check_resources(resources: Mapping[str, ClusterResource], market: Market) ->
             )
 
 
+def mistyped_devices(resources: Mapping[str, ClusterResource]) -> list[str]:
+    """Kubernetes takes a quota on any name, and one on the wrong name limits nothing."""
+    warnings = []
+    for market_name, resource in resources.items():
+        close = difflib.get_close_matches(resource.name.lower(), _COMMON_DEVICES, n=1, cutoff=0.85)
+        if close and close[0] != resource.name:
+            warnings.append(
+                f"[kubernetes.resources] gives {market_name} as {resource.name!r}; did you mean "
+                f"{close[0]!r}? A quota on a name that no node has limits nothing."
+            )
+    return warnings
+
+
 def allowance_for(slices: Sequence[Wanted], resources: Mapping[str, ClusterResource]) -> Allowance:
     """For one tenant's slices, oldest first. Each sum is rounded down, never up."""
     hard: Quantities = {}
@@ -77,22 +101,47 @@ def allowance_for(slices: Sequence[Wanted], resources: Mapping[str, ClusterResou
             hard[key] = amount
 
         if resource.is_device:
-            why = f"Kubernetes gives {resource.name} only in whole numbers"
-            not_providable |= dict.fromkeys(_with_a_part_left_over(bought), why)
-        elif amount == 0:
-            why = f"its {resource.name} is less than Kubernetes can give"
-            not_providable |= {slice_id: why for slice_id in bought if bought[slice_id]}
+            short = _with_a_part_left_over(bought)
+            limit = f"Kubernetes gives {resource.name} only in whole numbers"
+        else:
+            short = [slice_id for slice_id in bought if bought[slice_id] and amount == 0]
+            limit = f"its {resource.name} is less than Kubernetes can give"
+        for slice_id in short:
+            own = to_text(bought[slice_id] / resource.size)
+            in_all = to_text(total(bought.values()) / resource.size)
+            given = to_text(amount / resource.size)
+            why = f"it bought {own} {market_name}, and its tenant gets {given} of {in_all}: {limit}"
+            earlier = f"{not_providable[slice_id]}; " if slice_id in not_providable else ""
+            not_providable[slice_id] = earlier + why
     return Allowance(hard, not_providable)
 
 
 def written(key: str, amount: Decimal) -> str:
-    """An amount as an operator would write it: 1.5 cores, or 8Gi of memory."""
+    """An amount in its shortest exact form: 1.5 cores, 8Gi of memory, or 50G of storage."""
     is_bytes = key.endswith(("memory", "storage")) or key.startswith("requests.hugepages-")
-    if is_bytes and amount:
-        for suffix, size in _BINARY_SUFFIXES.items():
+    forms = [to_text(amount)]
+    if is_bytes:
+        for suffix, size in _SUFFIXES.items():
             if amount % size == 0:
-                return to_text(amount / size) + suffix
-    return to_text(amount)
+                forms.append(to_text(amount / size) + suffix)
+    return min(forms, key=len)
+
+
+def excess(used: Quantities, hard: Quantities, resources: Mapping[str, ClusterResource]) -> str:
+    """What is used beyond a quota, in the market's units: `requests.storage 80G of 50G`."""
+    parts = []
+    for resource in resources.values():
+        for key in _quota_keys(resource.name):
+            if used[key] > hard[key]:
+                in_use = _in_unit(used[key], resource, ROUND_UP)
+                parts.append(f"{key} {in_use} of {_in_unit(hard[key], resource, ROUND_DOWN)}")
+    return ", ".join(sorted(parts))
+
+
+def _in_unit(amount: Decimal, resource: ClusterResource, rounding: str) -> str:
+    thousandths = (1000 * amount / resource.size).to_integral_value(rounding)
+    suffix = resource.unit if resource.unit and resource.unit != "1" and amount else ""
+    return to_text(thousandths / 1000) + suffix
 
 
 def _quota_keys(name: str) -> list[str]:

@@ -5,12 +5,14 @@ header. So each failure is put in our own words here, and only known-safe text i
 """
 
 import os
+import re
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from http import HTTPStatus
 from pathlib import Path
+from typing import NamedTuple
 from urllib.parse import urlsplit
 
 import httpx2
@@ -26,6 +28,8 @@ from mvno_server.provision.kubernetes.pods import Pod, quantities, usage_of
 
 QUOTA_NAME = "dpos-market"
 """The name marks a quota as ours. A label would not do, since it can be edited away."""
+MARKET_LABEL = "dpos-market/market"
+_TENANT_ANNOTATION = "dpos-market/tenant"
 TIMEOUT_SECONDS = 5
 
 
@@ -37,9 +41,19 @@ class Unreachable(DposError):
     """No request can be expected to work."""
 
 
+class Marks(NamedTuple):
+    """Whose a quota is. `ownership` explains them."""
+
+    market: str | None
+    tenant: str | None
+
+
 @dataclass(frozen=True)
 class Quota:
     version: str
+    created_at: float
+    labels: dict[str, str]
+    annotations: dict[str, str]
     hard: Quantities
     """What it is set to."""
     enforced: Quantities
@@ -48,6 +62,10 @@ class Quota:
     has_scopes: bool
     """Scopes exempt some pods, and cannot be edited."""
     has_scope_selector: bool
+
+    @property
+    def marks(self) -> Marks:
+        return Marks(self.labels.get(MARKET_LABEL), self.annotations.get(_TENANT_ANNOTATION))
 
     def is_set_to(self, hard: Quantities) -> bool:
         return self.hard == hard and not self.has_scopes and not self.has_scope_selector
@@ -78,22 +96,28 @@ class Cluster:
             found = list(ours)
         return {str(_metadata(one).namespace): _quota(one) for one in found}
 
-    def create_quota(self, namespace: str, hard: Quantities) -> None:
+    def create_quota(self, namespace: str, hard: Quantities, marks: Marks) -> None:
         # RBAC can hold a server-side apply to one name, which it cannot do for a plain create.
         quota = core_v1.ResourceQuota(
             metadata=ObjectMeta(
                 name=QUOTA_NAME,
                 namespace=namespace,
-                labels={"app.kubernetes.io/managed-by": "dpos-market"},
+                labels=_labels(marks),
+                annotations=_annotations(marks),
             ),
             spec=ResourceQuotaSpec(hard=_texts(hard)),
         )
         with self._explained(f"create the quota in {namespace}"):
             self._client.apply(quota, force=True)
 
-    def change_quota(self, namespace: str, hard: Quantities) -> None:
+    def change_quota(self, namespace: str, hard: Quantities, marks: Marks, old: Quota) -> None:
         # An apply would keep whatever someone else has added, so the whole spec is replaced.
-        patch = [{"op": "add", "path": "/spec", "value": {"hard": _texts(hard)}}]
+        parts = {
+            "/spec": {"hard": _texts(hard)},
+            "/metadata/labels": old.labels | _labels(marks),
+            "/metadata/annotations": old.annotations | _annotations(marks),
+        }
+        patch = [{"op": "add", "path": path, "value": value} for path, value in parts.items()]
         with self._explained(f"change the quota in {namespace}"):
             self._client.patch(
                 core_v1.ResourceQuota,
@@ -116,7 +140,8 @@ class Cluster:
             metadata = _metadata(pod)
             has_ended = pod.status and pod.status.phase in ("Succeeded", "Failed")
             if pod.spec and not has_ended and not metadata.deletionTimestamp:
-                pods.append(Pod(str(metadata.name), str(metadata.uid), usage_of(pod.spec)))
+                usage = usage_of(pod.spec)
+                pods.append(Pod(str(metadata.name), str(metadata.uid), usage, _created_at(pod)))
         return pods
 
     def evict(self, namespace: str, pod: Pod) -> None:
@@ -174,7 +199,17 @@ def _reason(error: ApiError) -> str:
         return "it does not accept the provisioner's credentials"
     if error.status.kind != "Status":  # A proxy's page, which may repeat the request's headers.
         return f"HTTP status {code}"
-    return str(error.status.message)[:400]
+    message = str(error.status.message)
+    # Rights are checked first, so a namespace that does not exist is refused in these words too.
+    no_right = re.search(r'cannot \w+ resource "([\w/]+)" .* in the namespace "([\w-]+)"', message)
+    if code == HTTPStatus.FORBIDDEN and no_right:
+        resource, namespace = no_right.groups()
+        role = "dpos-market-evict" if resource == "pods/eviction" else "dpos-market-provide"
+        unbound = f"the role {role} is not bound to the provisioner in {namespace}"
+        if resource == "resourcequotas":
+            return f"either there is no namespace {namespace} (check its spelling), or {unbound}"
+        return unbound
+    return message[:400]
 
 
 def _metadata(found: core_v1.Pod | core_v1.ResourceQuota) -> ObjectMeta:
@@ -183,9 +218,21 @@ def _metadata(found: core_v1.Pod | core_v1.ResourceQuota) -> ObjectMeta:
 
 def _creation_order(pod: core_v1.Pod) -> tuple[float, str]:
     """Times are in whole seconds. Within one, the pod that was written last counts as newer."""
-    metadata = _metadata(pod)
-    created_at = metadata.creationTimestamp.timestamp() if metadata.creationTimestamp else 0
-    return created_at, str(metadata.resourceVersion).zfill(20)
+    return _created_at(pod), str(_metadata(pod).resourceVersion).zfill(20)
+
+
+def _created_at(found: core_v1.Pod | core_v1.ResourceQuota) -> float:
+    moment = _metadata(found).creationTimestamp
+    return moment.timestamp() if moment else 0
+
+
+def _labels(marks: Marks) -> dict[str, str]:
+    return {"app.kubernetes.io/managed-by": "dpos-market", MARKET_LABEL: str(marks.market)}
+
+
+def _annotations(marks: Marks) -> dict[str, str]:
+    """A label could not hold every tenant's name."""
+    return {_TENANT_ANNOTATION: marks.tenant} if marks.tenant else {}
 
 
 def _quota(found: core_v1.ResourceQuota) -> Quota:
@@ -193,6 +240,9 @@ def _quota(found: core_v1.ResourceQuota) -> Quota:
     status = found.status or ResourceQuotaStatus()
     return Quota(
         version=str(_metadata(found).resourceVersion),
+        created_at=_created_at(found),
+        labels=_metadata(found).labels or {},
+        annotations=_metadata(found).annotations or {},
         hard=quantities(spec.hard),
         enforced=quantities(status.hard),
         used=quantities(status.used),

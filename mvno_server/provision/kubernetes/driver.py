@@ -6,15 +6,25 @@ import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from pathlib import Path
+from typing import TypeVar
 
-from dpos.errors import DposError
-from dpos.market import Market
+from dpos.errors import DposError, InputError
 from dpos.names import composed
+from mvno_server.admin.follower import Follower
 from mvno_server.provision.config import Kubernetes
 from mvno_server.provision.driver import Standing, Wanted
-from mvno_server.provision.kubernetes.amounts import Quantities, allowance_for, check_resources
+from mvno_server.provision.kubernetes import ownership
+from mvno_server.provision.kubernetes.amounts import (
+    allowance_for,
+    check_resources,
+    mistyped_devices,
+)
 from mvno_server.provision.kubernetes.cluster import TIMEOUT_SECONDS, Cluster, Refused
+from mvno_server.provision.kubernetes.ownership import Target
 from mvno_server.provision.kubernetes.reconciler import Finding, Reconciler
+from mvno_server.provision.slips import misspelt
+
+_Result = TypeVar("_Result")
 
 _IDLE_SECONDS = 1
 _PAUSE_SECONDS = 0.1
@@ -25,19 +35,17 @@ _SILENT_SECONDS = 2 * TIMEOUT_SECONDS
 class KubernetesDriver:
     """A tenant with no slice gets a quota of 0, since a namespace with no quota has no limit."""
 
-    def __init__(
-        self, settings: Kubernetes, file: Path, market: Market, ledger_is_read: Callable[[], bool]
-    ) -> None:
-        check_resources(settings.resources, market)
+    def __init__(self, settings: Kubernetes, file: Path, ledger: Follower) -> None:
         self._settings = settings
-        self._ledger_is_read = ledger_is_read
+        self._ledger = ledger
+        self._mistyped = mistyped_devices(settings.resources)
         self._namespaces = {composed(name): space for name, space in settings.namespaces.items()}
 
         kubeconfig = None
         if settings.kubeconfig:
             kubeconfig = file.parent / Path(settings.kubeconfig).expanduser()
         self._cluster = Cluster(kubeconfig)
-        self._reconciler = Reconciler(self._cluster)
+        self._reconciler = Reconciler(self._cluster, settings.resources)
 
         self._round: Future[dict[str, Finding]] | None = None
         self._round_began_at = -math.inf
@@ -46,7 +54,22 @@ class KubernetesDriver:
         self._counted: dict[str, str] = {}
         """The namespace of each slice that a quota may still be counting."""
 
+    def check(self, *, to_remove: bool) -> None:
+        """The quotas show a wrong ledger, which would mislead the other drivers too."""
+        if not to_remove:
+            check_resources(self._settings.resources, self._ledger.state.market)
+        try:
+            quotas = _on_a_thread(self._cluster.quotas).result(TIMEOUT_SECONDS)
+        except (DposError, TimeoutError):
+            return  # Each round checks again, and reports what fails.
+        listed, _ = ownership.split(quotas, self._namespaces.values())
+        wrong_ledger = ownership.wrong_ledger(listed, self._ledger.state.market_id)
+        if wrong_ledger:
+            raise InputError(wrong_ledger)
+
     def mend(self, wanted: Sequence[Wanted], *, wait: bool) -> Standing:
+        # New terms may have renamed a resource, or changed its unit.
+        check_resources(self._settings.resources, self._ledger.state.market)
         quotas, not_providable = self._plan(wanted)
         self._advance(quotas)
         while wait and (self._round or self._unsettled(quotas)) and not self._error:
@@ -56,12 +79,16 @@ class KubernetesDriver:
 
     def remove(self) -> Standing:
         """Delete the quotas, which lifts all limits. No pod is evicted."""
-        standing = Standing()
-        quotas = self._cluster.quotas()
-        for namespace in self._namespaces.values():
+        market = self._ledger.state.market_id
+        listed, unlisted = ownership.split(self._cluster.quotas(), self._namespaces.values())
+        standing = Standing(warnings=ownership.left_behind(unlisted, market))
+        for namespace, quota in listed.items():
+            not_ours = ownership.of_another_market(namespace, quota, market)
+            if not_ours:
+                standing.errors.append(not_ours)
+                continue
             try:
-                if namespace in quotas:
-                    self._cluster.delete_quota(namespace)
+                self._cluster.delete_quota(namespace)
             except Refused as error:
                 standing.errors.append(str(error))
         return standing
@@ -69,7 +96,7 @@ class KubernetesDriver:
     def close(self) -> None:
         self._cluster.close()
 
-    def _plan(self, wanted: Sequence[Wanted]) -> tuple[dict[str, Quantities], dict[str, str]]:
+    def _plan(self, wanted: Sequence[Wanted]) -> tuple[dict[str, Target], dict[str, str]]:
         """The quota for each namespace, and why some slices cannot be provided."""
         slices: dict[str, list[Wanted]] = {space: [] for space in self._namespaces.values()}
         not_providable = {}
@@ -81,17 +108,21 @@ class KubernetesDriver:
                 slices[namespace].append(one)
                 self._counted[one.id] = namespace
 
+        market = self._ledger.state.market_id
+        tenants = [one.tenant for one in wanted if self._needs_the_cluster(one)]
+        lookalikes = dict(misspelt(self._namespaces, tenants))
         quotas = {}
-        for namespace, its_slices in slices.items():
-            allowance = allowance_for(its_slices, self._settings.resources)
-            quotas[namespace] = allowance.hard
+        for tenant, namespace in self._namespaces.items():
+            allowance = allowance_for(slices[namespace], self._settings.resources)
+            lookalike = None if slices[namespace] else lookalikes.get(tenant)
+            quotas[namespace] = Target(allowance.hard, market, tenant, lookalike)
             not_providable |= allowance.not_providable
         return quotas, not_providable
 
     def _needs_the_cluster(self, one: Wanted) -> bool:
         return any(one.demand(name) for name in self._settings.resources)
 
-    def _advance(self, quotas: dict[str, Quantities]) -> None:
+    def _advance(self, quotas: dict[str, Target]) -> None:
         """Take in a round that has ended, and begin the next if it is due."""
         now = time.monotonic()
         if self._round and self._round.done():
@@ -113,38 +144,30 @@ class KubernetesDriver:
         if has_work or now - self._round_began_at >= _IDLE_SECONDS:
             self._begin_round(quotas)
 
-    def _begin_round(self, quotas: dict[str, Quantities]) -> None:
+    def _begin_round(self, quotas: dict[str, Target]) -> None:
         # A ledger that cannot be read may hold a renewal, and an eviction cannot be undone.
-        evict = self._settings.evict and self._ledger_is_read()
-        outcome: Future[dict[str, Finding]] = Future()
-
-        def run() -> None:
-            try:
-                outcome.set_result(self._reconciler.reconcile(quotas, evict=evict))
-            except Exception as error:
-                outcome.set_exception(error)
-
-        self._round = outcome
+        evict = self._settings.evict and not self._ledger.problem
+        market = self._ledger.state.market_id
+        self._round = _on_a_thread(lambda: self._reconciler.reconcile(quotas, market, evict=evict))
         self._round_began_at = time.monotonic()
-        threading.Thread(target=run, daemon=True).start()
 
-    def _finding(self, namespace: str, hard: Quantities) -> Finding:
+    def _finding(self, namespace: str, target: Target) -> Finding:
         """What the last round found, if it was about the quota that is wanted now."""
         finding = self._findings.get(namespace)
-        if finding and finding.hard == hard:
+        if finding and finding.target == target:
             return finding
-        return Finding(hard, since=time.monotonic())
+        return Finding(target, since=time.monotonic())
 
-    def _unsettled(self, quotas: dict[str, Quantities]) -> bool:
-        return any(self._finding(space, hard).is_pending for space, hard in quotas.items())
+    def _unsettled(self, quotas: dict[str, Target]) -> bool:
+        return any(self._finding(space, target).is_pending for space, target in quotas.items())
 
     def _standing(
         self,
         wanted: Sequence[Wanted],
-        quotas: dict[str, Quantities],
+        quotas: dict[str, Target],
         not_providable: dict[str, str],
     ) -> Standing:
-        findings = {space: self._finding(space, hard) for space, hard in quotas.items()}
+        findings = {space: self._finding(space, target) for space, target in quotas.items()}
         standing = Standing(not_provided=dict(not_providable))
         active = {one.id for one in wanted}
 
@@ -170,4 +193,19 @@ class KubernetesDriver:
             standing.errors = [one.problem for one in findings.values() if one.problem]
         standing.warnings = [one.overuse for one in findings.values() if one.overuse]
         standing.warnings += self._reconciler.recent_evictions()
+        standing.warnings += self._reconciler.left_behind + self._mistyped
         return standing
+
+
+def _on_a_thread(work: Callable[[], _Result]) -> Future[_Result]:
+    """Unlike a pool's, a thread of this kind that hangs does not keep the process alive."""
+    outcome: Future[_Result] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(work())
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return outcome

@@ -18,6 +18,7 @@ class Pod:
     name: str
     uid: str
     usage: Quantities
+    created_at: float = 0
 
 
 def beyond_quota(newest_first: list[Pod], hard: Quantities) -> list[Pod]:

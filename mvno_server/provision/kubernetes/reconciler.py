@@ -9,9 +9,13 @@ from typing import NamedTuple
 
 from dpos.errors import DposError
 from dpos.plumbing.times import timestamp, wall_clock
-from mvno_server.provision.kubernetes.amounts import Quantities, written
+from mvno_server.provision.config import ClusterResource
+from mvno_server.provision.driver import some_of
+from mvno_server.provision.kubernetes import ownership
+from mvno_server.provision.kubernetes.amounts import excess
 from mvno_server.provision.kubernetes.cluster import Cluster, Quota, Refused
-from mvno_server.provision.kubernetes.pods import beyond_quota
+from mvno_server.provision.kubernetes.ownership import Target
+from mvno_server.provision.kubernetes.pods import Pod, beyond_quota
 
 _AT_ONCE = 8
 _RETRY_SECONDS = 2
@@ -19,14 +23,13 @@ _ENFORCE_SECONDS = 30
 """A controller manager takes up 20 quotas a second, so a few hundred new ones need a while."""
 _EVICTIONS_SHOWN = 100
 _EVICTION_SHOWN_SECONDS = 600
-_PODS_NAMED = 10
 
 
 @dataclass(frozen=True)
 class Finding:
     """How one namespace stands, against the quota that it is to have."""
 
-    hard: Quantities
+    target: Target
     since: float
     """When it came to stand so, on the monotonic clock."""
     is_enforced: bool = False
@@ -52,14 +55,18 @@ class _Eviction(NamedTuple):
 class Reconciler:
     """It remembers the last round only to ask less. A new one comes to the same result."""
 
-    def __init__(self, cluster: Cluster) -> None:
+    def __init__(self, cluster: Cluster, resources: Mapping[str, ClusterResource]) -> None:
+        self._resources = resources
+        self.left_behind: list[str] = []
         self._cluster = cluster
         self._last: dict[str, Finding] = {}
         self._evict = False
         self._evictions: deque[_Eviction] = deque(maxlen=_EVICTIONS_SHOWN)
 
-    def reconcile(self, wanted: Mapping[str, Quantities], *, evict: bool) -> dict[str, Finding]:
-        """Both are by namespace. Raises DposError if the API server is of no use at all."""
+    def reconcile(
+        self, wanted: Mapping[str, Target], market: str, *, evict: bool
+    ) -> dict[str, Finding]:
+        """Both are by namespace. Raises DposError if the API server or the ledger is of no use."""
         if evict != self._evict:
             self._evict = evict
             self._last = {}  # Pods that were spared must be looked at again.
@@ -68,6 +75,13 @@ class Reconciler:
         except DposError:
             self._last = {}  # An outage must not count as time that a quota took.
             raise
+        listed, unlisted = ownership.split(quotas, wanted)
+        self.left_behind = ownership.left_behind(unlisted, market)
+        wrong_ledger = ownership.wrong_ledger(listed, market)
+        if wrong_ledger:
+            self._last = {}
+            raise DposError(wrong_ledger)
+
         found = [quotas.get(namespace) for namespace in wanted]
         with ThreadPoolExecutor(_AT_ONCE) as pool:
             findings = pool.map(self._mend, wanted, wanted.values(), found)
@@ -78,62 +92,83 @@ class Reconciler:
         oldest = time.monotonic() - _EVICTION_SHOWN_SECONDS
         return [one.sentence for one in self._evictions.copy() if one.at > oldest]
 
-    def _mend(self, namespace: str, hard: Quantities, quota: Quota | None) -> Finding:
+    def _mend(self, namespace: str, target: Target, quota: Quota | None) -> Finding:
         now = time.monotonic()
-        last = self._last.get(namespace)
-        if last is None or last.hard != hard:
-            last = Finding(hard, since=now)
+        if quota:
+            not_ours = ownership.of_another_market(namespace, quota, target.market)
+            not_ours = not_ours or ownership.of_another_tenant(namespace, quota, target.tenant)
+            if not_ours:
+                return Finding(target, since=now, problem=not_ours)
 
-        if quota and quota.enforces(hard):
+        last = self._last.get(namespace)
+        if last is None or last.target != target:
+            last = Finding(target, since=now)
+
+        is_marked = quota is not None and quota.marks == target.marks_for(quota)
+        if quota and is_marked and quota.enforces(target.hard):
             if not last.is_enforced:
-                last = Finding(hard, since=now, is_enforced=True)
+                last = Finding(target, since=now, is_enforced=True)
             if quota.version == last.version or now < last.retry_at:
                 return last
             return self._check_use(namespace, quota, last)
 
         if last.is_enforced:
-            last = Finding(hard, since=now)
-        if quota and quota.is_set_to(hard):
+            last = Finding(target, since=now)
+        if quota and is_marked and quota.is_set_to(target.hard):
             if now - last.since < _ENFORCE_SECONDS:
-                return Finding(hard, last.since)
+                return Finding(target, last.since)
             why = f"the quota in {namespace} is not enforced; is kube-controller-manager running?"
-            return Finding(hard, last.since, problem=why)
+            return Finding(target, last.since, problem=why)
 
         if now < last.retry_at:
             return last
         try:
-            self._write(namespace, hard, quota)
+            self._write(namespace, target, quota)
         except Refused as error:
-            return Finding(hard, since=now, problem=str(error), retry_at=now + _RETRY_SECONDS)
+            return Finding(target, since=now, problem=str(error), retry_at=now + _RETRY_SECONDS)
         if now - last.since < _ENFORCE_SECONDS:
-            return Finding(hard, last.since)
+            return Finding(target, last.since)
         why = f"something else keeps changing the quota in {namespace}"
-        return Finding(hard, last.since, problem=why, retry_at=now + _RETRY_SECONDS)
+        return Finding(target, last.since, problem=why, retry_at=now + _RETRY_SECONDS)
 
-    def _write(self, namespace: str, hard: Quantities, quota: Quota | None) -> None:
+    def _write(self, namespace: str, target: Target, quota: Quota | None) -> None:
+        marks = target.marks_for(quota)
         if quota is None:
-            self._cluster.create_quota(namespace, hard)
+            self._cluster.create_quota(namespace, target.hard, marks)
         elif quota.has_scopes:
             self._cluster.delete_quota(namespace)
-            self._cluster.create_quota(namespace, hard)
+            self._cluster.create_quota(namespace, target.hard, marks)
         else:
-            self._cluster.change_quota(namespace, hard)
+            self._cluster.change_quota(namespace, target.hard, marks, quota)
 
     def _check_use(self, namespace: str, quota: Quota, last: Finding) -> Finding:
         """Only for a quota that is enforced, or an evicted pod would just be made again."""
-        excess = _excess(quota)
-        if not excess:
+        too_much = excess(quota.used, quota.hard, self._resources)
+        if not too_much:
             return replace(last, overuse=None, version=quota.version)
-        overuse = f"The namespace {namespace} uses more than its slices hold: {excess}."
+        overuse = f"The namespace {namespace} uses more than its slices hold: {too_much}."
 
         try:
             pods = beyond_quota(self._cluster.pods(namespace), quota.hard)
         except Refused as error:
             return _to_retry(last, f"{overuse} And {error}")
-        if not pods:  # Volumes, or pods that are already shutting down.
+
+        doubt = ownership.doubt_about(quota, last.target)
+        if pods and doubt:
+            overuse += f" No pod is evicted, since {doubt}."
             return replace(last, overuse=overuse, version=quota.version)
-        overuse += f" Pods that outlive a slice: {_some_of([pod.name for pod in pods])}."
-        if not self._evict:
+
+        # The quota never admitted these, so the namespace may be someone else's.
+        older = [pod for pod in pods if pod.created_at < quota.created_at]
+        pods = [pod for pod in pods if pod.created_at >= quota.created_at]
+        if older:
+            overuse += (
+                f" Pods that are older than the quota, and so never evicted: {_names(older)}."
+            )
+        if pods:
+            overuse += f" Pods that do not fit: {_names(pods)}."
+        # With no such pod, it is volumes, or pods that are already shutting down.
+        if not pods or not self._evict:
             return replace(last, overuse=overuse, version=quota.version)
 
         refusals = []
@@ -144,7 +179,10 @@ class Reconciler:
                 refusals.append(error)
             else:
                 when = timestamp(wall_clock())
-                sentence = f"Evicted {namespace}/{pod.name} at {when}, since it outlived a slice."
+                sentence = (
+                    f"Evicted {namespace}/{pod.name} at {when}, since the namespace used more "
+                    f"than the active slices of {last.target.tenant!r} hold: {too_much}."
+                )
                 self._evictions.append(_Eviction(time.monotonic(), sentence))
         if refusals:
             return _to_retry(last, f"{overuse} And {refusals[0]}")
@@ -155,15 +193,5 @@ def _to_retry(last: Finding, overuse: str) -> Finding:
     return replace(last, overuse=overuse, version=None, retry_at=time.monotonic() + _RETRY_SECONDS)
 
 
-def _excess(quota: Quota) -> str:
-    return ", ".join(
-        f"{key} {written(key, quota.used[key])} of {written(key, limit)}"
-        for key, limit in sorted(quota.hard.items())
-        if quota.used[key] > limit
-    )
-
-
-def _some_of(names: list[str]) -> str:
-    shown = ", ".join(names[:_PODS_NAMED])
-    more = len(names) - _PODS_NAMED
-    return f"{shown} and {more} more" if more > 0 else shown
+def _names(pods: list[Pod]) -> str:
+    return some_of([pod.name for pod in pods])

@@ -26,9 +26,12 @@ class TcDriver:
         self._settings = settings
         self._market = market
         self._lane_of_tenant = {name: lane for lane, name in enumerate(tenants)}
-        self._mbps_per_unit()  # A wrong file is refused before the interface is touched.
         by_source = settings.match == "source"
         self._htb = Htb(settings.interface, list(tenants.values()), by_source=by_source)
+
+    def check(self, *, to_remove: bool) -> None:
+        if not to_remove:
+            self._mbps_per_unit()
 
     def mend(self, wanted: Sequence[Wanted], *, wait: bool) -> Standing:
         if wait and not wanted:
@@ -45,12 +48,16 @@ class TcDriver:
             if not demand:
                 continue
             bits = int(demand * bits_per_unit)
+            gets_nothing = (
+                f"it bought {to_text(demand * bits_per_unit / _MEGA)} Mbit/s and gets none"
+            )
             if not one.addresses:
                 failed[one.id] = f"[tenants] lists no address for {one.tenant}"
             elif bits < LEAST_BITS:
-                failed[one.id] = "its rate is below 8 kbit/s"
+                failed[one.id] = f"{gets_nothing}: its rate is below 8 kbit/s"
             elif bits > left:
-                failed[one.id] = f"the link has only {to_text(Decimal(left) / _MEGA)} Mbit/s left"
+                mbps_left = to_text(Decimal(left) / _MEGA)
+                failed[one.id] = f"{gets_nothing}: the link has only {mbps_left} Mbit/s left"
             else:
                 lane = self._lane_of_tenant[one.tenant]
                 lane_of_slice[one.id] = lane
