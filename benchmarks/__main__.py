@@ -15,6 +15,7 @@ BENCHMARKS = {
     "rent": commands.one_rent,
     "sales": sales.stop_and_wait,
     "window": sales.with_a_window,
+    "accounts": sales.cost_of_accounts,
     "desk": writer.cost_of_a_sale,
     "batch": arrays.batched_trials,
     "flows": arrays.million_flows,

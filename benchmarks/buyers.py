@@ -3,6 +3,8 @@
 import asyncio
 import os
 import time
+from collections.abc import Iterator
+from itertools import cycle
 from typing import NamedTuple
 
 from grpc import aio
@@ -23,25 +25,32 @@ class Trade(NamedTuple):
     turns: list[float]
 
 
-def trade(address: str, sales: int, connections: int = 1, resources: int = 3) -> Trade:
+def trade(
+    address: str, sales: int, connections: int = 1, resources: int = 3, accounts: int = 1
+) -> Trade:
     """Buy from a `roomy_market` as fast as it sells, on connections that are already open."""
+    names = cycle([f"t{number:05}" for number in range(accounts)])
     with asyncio.Runner(loop_factory=new_event_loop) as runner:
-        return runner.run(_trade(address, sales // connections, connections, resources))
+        return runner.run(_trade(address, sales // connections, connections, resources, names))
 
 
-async def _trade(address: str, each: int, connections: int, resources: int) -> Trade:
+async def _trade(
+    address: str, each: int, connections: int, resources: int, names: Iterator[str]
+) -> Trade:
     channels = [aio.insecure_channel(address, OPTIONS) for _ in range(connections)]
     stubs = [MarketServiceStub(channel) for channel in channels]
-    await asyncio.gather(*(_buy(stub, 1, resources) for stub in stubs))
+    await asyncio.gather(*(_buy(stub, 1, resources, names) for stub in stubs))
     began = time.perf_counter()
-    timed = await asyncio.gather(*(_buy(stub, each, resources) for stub in stubs))
+    timed = await asyncio.gather(*(_buy(stub, each, resources, names) for stub in stubs))
     rate = each * connections / (time.perf_counter() - began)
     await asyncio.gather(*(channel.close() for channel in channels))
     return Trade(rate, [turn for turns in timed for turn in turns])
 
 
-async def _buy(stub: MarketServiceStub, sales: int, resources: int) -> list[float]:
-    order = pb.Purchase(name="tenant", demand=["1"] * resources)
+async def _buy(
+    stub: MarketServiceStub, sales: int, resources: int, names: Iterator[str]
+) -> list[float]:
+    order = pb.Purchase(demand=["1"] * resources)
     purchase = pb.NegotiateRequest(purchase=order)
     turns = []
     for _ in range(sales):
@@ -50,6 +59,7 @@ async def _buy(stub: MarketServiceStub, sales: int, resources: int) -> list[floa
         await call.write(_OPEN)
         prices = (await call.read()).quote.prices
         purchase.purchase.payment = f"{sum(map(float, prices)):.11f}"
+        purchase.purchase.name = next(names)
         purchase.purchase.key = os.urandom(16)
         await call.write(purchase)
         if (await call.read()).result.verdict != pb.VERDICT_SUCC:

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
 
@@ -13,6 +14,12 @@ def roomy_market(resources: int = 3, capacity: int = 10**9) -> Market:
     """So large that every tenant is admitted, and `dpos` stays at its floor of 2."""
     figures = Decimal(capacity), Decimal(1), Decimal(2), Decimal(12)
     return Market(tuple(Resource(f"r{c}", *figures) for c in range(resources)))
+
+
+def with_accounts(market: Market) -> Market:
+    """The same, prepaid and with a limit on each resource. Neither ever refuses a sale."""
+    resources = tuple(replace(one, per_account=one.capacity / 2) for one in market.resources)
+    return replace(market, resources=resources, prepaid=True, opening_balance=Decimal(10**12))
 
 
 def command_seconds(program: str, *arguments: object) -> float:

@@ -11,11 +11,13 @@ from statistics import median, quantiles
 
 from benchmarks.buyers import trade
 from benchmarks.lines import Line, in_turns
-from benchmarks.markets import roomy_market
+from benchmarks.markets import roomy_market, with_accounts
+from dpos.market import Market
 from orchestrator.live.mvno_process import own_mvno
 from tests.support.postgres import own_postgres
 
 _CROWD = 64
+_MANY_ACCOUNTS = 10_000
 
 
 def stop_and_wait(folder: Path) -> Iterator[Line]:
@@ -50,8 +52,28 @@ def with_a_window(folder: Path) -> Iterator[Line]:
                 yield Line(f"W = {_CROWD}, {place}, {name}", rate, bare)
 
 
-def _rate(address: str, each: int) -> float:
-    return trade(address, each * _CROWD, _CROWD).rate
+def cost_of_accounts(folder: Path) -> Iterator[Line]:
+    """A prepaid market with limits beside one without, and with many accounts beside few."""
+    with ExitStack() as stack:
+
+        def served(name: str, market: Market) -> str:
+            return stack.enter_context(own_mvno(market, folder / name, None, _CROWD))
+
+        plain = served("plain", roomy_market())
+        few = served("few", with_accounts(roomy_market()))
+        many = served("many", with_accounts(roomy_market()))
+        # Each round has a sale for every account, and so its share of the checkpoints.
+        each = _MANY_ACCOUNTS // _CROWD + 1
+        sides = [partial(_rate, plain, each, 10), partial(_rate, few, each, 10)]
+        sides.append(partial(_rate, many, each, _MANY_ACCOUNTS))
+        in_turns(1, *sides)
+        without, with_few, with_many = in_turns(5, *sides)
+    yield Line(f"W = {_CROWD}, sales a second: prepaid with limits beside not", with_few, without)
+    yield Line("ms a sale: 10,000 accounts beside 10", 1000 / with_many, 1000 / with_few)
+
+
+def _rate(address: str, each: int, accounts: int = 1) -> float:
+    return trade(address, each * _CROWD, _CROWD, accounts=accounts).rate
 
 
 def _mvnos(stack: ExitStack, folder: Path, window: int) -> dict[str, str]:
