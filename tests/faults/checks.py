@@ -2,19 +2,24 @@
 
 from collections import Counter, defaultdict
 from decimal import Decimal
+from itertools import accumulate
 from typing import NamedTuple
 
+from dpos.amounts import EXACT
 from mvno_server.admin.audit import audit
 from mvno_server.ledger.codec import decode
-from mvno_server.ledger.entries import Change, ClockStep, Ending, NewTerms, Revocation, Sale
+from mvno_server.ledger.entries import Change, ClockStep, Credit, Ending, NewTerms, Revocation, Sale
 from mvno_server.turns.requests import holder_of
 from mvno_server.writer.directives import reply_in
 from tenant_client.rental import LIVE
+from tests.faults.money import check_money
 
 
 class Held(NamedTuple):
     name: str
+    label: str | None
     demand: dict
+    sold_start: int
     start: int
     end: int | None
     slots: range
@@ -30,7 +35,14 @@ def check(ledger, shoppers):
     for shopper in shoppers:
         _check_what_it_was_told(shopper, stories)
         _check_wallet(shopper, stories)
-    _check_holdings(entries)
+    labels = {
+        one.slice_id: label
+        for shopper in shoppers
+        for label, held in shopper.holdings.items()
+        for one, _ in (*held.live, *held.ended)
+    }
+    _check_holdings(entries, labels)
+    check_money(ledger, entries, shoppers)
     _check_directives(ledger, entries)
     return audit(ledger)
 
@@ -51,6 +63,8 @@ def _check_what_it_was_told(shopper, stories):
             assert rental.paid in [sum(paid[: n + 1]) for n in range(len(paid))], (
                 "a payment is lost"
             )
+            refunds = [getattr(entry, "refund", 0) for entry in story]
+            assert rental.refunded in accumulate(refunds, EXACT.add), "a refund is lost"
             if rental.state not in (*LIVE, "expired" if story[0].starts_at else None):
                 assert getattr(story[-1], "state", None) == rental.state, "an ending is lost"
             if action == "change" and rental.outcome == "admitted" and not rental.repeated:
@@ -61,7 +75,7 @@ def _check_what_it_was_told(shopper, stories):
 
 
 def _check_wallet(shopper, stories):
-    held = (*shopper.holdings.live, *shopper.holdings.ended)
+    held = [one for some in shopper.holdings.values() for one in (*some.live, *some.ended)]
     ours = {
         (holder_of(one.secret), one.slice_id, Decimal(one.receipt["payment"])) for one, _ in held
     }
@@ -71,10 +85,10 @@ def _check_wallet(shopper, stories):
         if story[0].name == shopper.name
     }
     assert ours == theirs, f"the wallet of {shopper.name} disagrees with the ledger"
-    assert not any("restored" in note for note in shopper.holdings.notes)
+    assert not any("restored" in note for some in shopper.holdings.values() for note in some.notes)
 
 
-def _check_holdings(entries):
+def _check_holdings(entries, labels):
     unended, market, set_back = {}, entries[0].market, False
     for entry in entries:
         # A clock that is set back revives bookings that had ended, whatever has happened since.
@@ -92,18 +106,47 @@ def _check_holdings(entries):
             )
         elif isinstance(entry, Sale | Change):
             was = unended.get(entry.holder)
-            name, start = (was.name, was.start) if was else (entry.name, entry.starts_at or 0)
-            end = entry.expires_at if market.slot_ms else None
-            first = max(_slot(market, max(start, entry.at)), was.slots.start if was else 0)
-            demand = dict(zip(market.names, entry.demand, strict=True))
-            slots = range(first, _slot(market, (end or 1) - 1) + 1)
-            unended[entry.holder] = Held(name, demand, start, end, slots)
-            live = [one.name for one in unended.values() if not one.end or one.end > entry.at]
-            assert set_back or live.count(name) == 1, f"{name} has bought twice"
+            held = _held_after(entry, was, market, labels[entry.slice_id])
+            unended[entry.holder] = held
+            name, demand, slots = held.name, held.demand, held.slots
+            live = [one[:2] for one in unended.values() if not one.end or one.end > entry.at]
+            assert set_back or live.count((name, held.label)) == 1, f"{name} has bought twice"
+            _check_limits(unended, market, held, was)
             grown = {
                 r for r, units in demand.items() if units > (was.demand.get(r, 0) if was else 0)
             }
             _check_capacity(unended, market, slots, grown if set_back else demand)
+
+
+def _held_after(entry, was, market, label):
+    name, sold_start = (was.name, was.sold_start) if was else (entry.name, entry.starts_at or 0)
+    start = entry.starts_at or sold_start
+    end = entry.expires_at if market.slot_ms else None
+    first = _slot(market, max(start, entry.at))
+    if was and start == was.start:
+        first = max(first, was.slots.start)
+    elif was:
+        waiting = entry.at < was.start or _slot(market, entry.at) < was.slots.start
+        assert waiting, "a booking was moved after it had begun"
+    demand = dict(zip(market.names, entry.demand, strict=True))
+    slots = range(first, _slot(market, (end or 1) - 1) + 1)
+    return Held(name, label, demand, sold_start, start, end, slots)
+
+
+def _check_limits(unended, market, held, was):
+    if market.longest_seconds:
+        allowed = max(1000 * market.longest_seconds, was.end - was.start if was else 0)
+        assert held.end - held.start <= allowed, "a booking is too long"
+    own = [one for one in unended.values() if one.name == held.name]
+    for resource in market.resources:
+        for slot in held.slots if resource.per_account is not None else ():
+            if _units(held, resource, slot) > _units(was, resource, slot):
+                in_all = sum(_units(one, resource, slot) for one in own)
+                assert in_all <= resource.per_account, f"{held.name} is over its limit"
+
+
+def _units(held, resource, slot):
+    return held.demand.get(resource.name, 0) if held and slot in held.slots else 0
 
 
 def _check_units(unended, market, terms):
@@ -126,7 +169,8 @@ def _check_directives(ledger, entries):
     answers = [answer for (answer,) in ledger._run("SELECT answer FROM dpos_directives")]
     assert all(answers), "a directive was never answered"
     claimed = sorted(filter(None, (reply_in(answer).entry for answer in answers)))
-    obeyed = [n for n, entry in enumerate(entries, 1) if isinstance(entry, NewTerms | Revocation)]
+    directed = NewTerms | Revocation | Credit
+    obeyed = [n for n, entry in enumerate(entries, 1) if isinstance(entry, directed)]
     assert claimed == obeyed, "a directive was lost, or obeyed twice"
 
 

@@ -1,9 +1,11 @@
 """One history of a market under faults, from a seed."""
 
 from collections import Counter
+from functools import partial
 from typing import NamedTuple
 from unittest import mock
 
+from dpos.pricing import REVISION
 from mvno_server.state.market_state import MarketState
 from tests.faults.checks import check
 from tests.faults.database import Database, Session
@@ -30,6 +32,7 @@ def play(world):
     with (
         mock.patch("secrets.token_hex", lambda size: dice.randbytes(size).hex()),
         mock.patch("mvno_server.writer.batch.CHECKPOINT_EVERY", dice.choice([3, 20, 1000])),
+        mock.patch("mvno_server.writer.writer.REVISION", dice.choice([1, REVISION, REVISION])),
     ):
         database, terms = Database(world), random_terms(dice, dice.choice([None, None, 1, 4]))
         ledger = Session(database, faulty=False)
@@ -55,7 +58,7 @@ def play(world):
         # Whatever is still on its way may yet arrive.
         calm = world.now + 15
         world.run(lambda: world.now > calm, 1000)
-        programs = [world.spawn(shopper.take_stock) for shopper in shoppers]
+        programs = [world.spawn(partial(shopper.take_stock, market_file())) for shopper in shoppers]
         world.run(lambda: all(program.dead for program in programs), 1000)
         return check(ledger, shoppers)
 

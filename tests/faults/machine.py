@@ -66,10 +66,12 @@ class Server:
                 end.say(self.turns.prices(request))
                 end.finish(None)
             except RefusalError as refusal:
-                end.finish(CallError(refusal.status, str(refusal)))
+                end.finish(_error_of(refusal))
             return
         if method == "Negotiate":
             call = self.turns.begin(caller)
+        elif method == "GetBalance":
+            call = self.turns.ask_balance(caller, request.name)
         else:
             call = self.turns.ask(caller, request.key, release=method == "ReleaseSlice")
         self.ends[call], end.on_event = end, lambda: self._listen(call)
@@ -92,7 +94,7 @@ class Server:
             until = action.listen_until
             if until is None:
                 refusal = action.refusal
-                self.ends.pop(call).finish(refusal and CallError(refusal.status, str(refusal)))
+                self.ends.pop(call).finish(refusal and _error_of(refusal))
             else:
                 end.listening_until = until
                 self._world.after(0, self._listen, call)
@@ -128,3 +130,7 @@ class Server:
 
     def _log(self, event, **fields):
         self._world.note(event, fields)
+
+
+def _error_of(refusal):
+    return CallError(refusal.status, str(refusal), outcome=refusal.outcome)

@@ -9,14 +9,16 @@ from mvno_server.admin.reader_time import state_at
 from mvno_server.admin.send_directive import obey_as_guest
 from mvno_server.ledger.base import LedgerError
 from mvno_server.state.market_state import MarketState
-from mvno_server.writer.directives import PutInForce, Revoke, body_of
+from mvno_server.writer.directives import GiveCredit, PutInForce, Revoke, body_of
 from tenant_client import DposError, Mvno, Template, Tenant, Wallet
 from tenant_client.turns.holdings import reconcile
 from tenant_client.wallet import open_wallet
 from tests.faults.database import Session
 from tests.faults.network import Network
 from tests.faults.world import Crash
-from tests.support.markets import market
+from tests.support.markets import limited, market, prepaid
+
+_LABELS = (None, "second")
 
 
 class SimulatedMvno(Mvno):
@@ -43,21 +45,24 @@ class Shopper:
             world.wait(dice.expovariate(2))
             mvno = SimulatedMvno(self._network, len(self._machines), dice.choice([0, 1, 5]))
             with suppress(DposError, Crash):
-                choice = dice.random()
+                choice, label = dice.random(), dice.choices(_LABELS, [3, 1])[0]
                 if choice < 0.2:
-                    self._hear("release", mvno.release(self.wallet))
+                    self._hear("release", mvno.release(self.wallet, label=label))
                 elif choice < 0.55:
                     self.changes_in_doubt += 1
-                    self._hear("change", mvno.change(self._wish(), self.wallet))
+                    self._hear("change", mvno.change(self._wish(), self.wallet, label=label))
                     self.changes_in_doubt -= 1
                 else:
-                    self._hear("rent", mvno.rent(self._wish(), self.wallet))
+                    self._hear("rent", mvno.rent(self._wish(), self.wallet, label=label))
 
-    def take_stock(self):
-        """Once the storm is over, bring the wallet up to date."""
-        with open_wallet(self.wallet) as keys:
-            mvno = SimulatedMvno(self._network, len(self._machines), 600)
-            self.holdings = reconcile(keys, mvno._connection)
+    def take_stock(self, terms):
+        """Once the storm is over, bring the wallet up to date, and read the balance."""
+        mvno = SimulatedMvno(self._network, len(self._machines), 600)
+        self.holdings = {}
+        for label in _LABELS:
+            with open_wallet(self.wallet, label) as keys:
+                self.holdings[label] = reconcile(keys, mvno._connection)
+        self.balance = mvno.balance(self.name).balance if terms.prepaid else None
 
     def _wish(self):
         dice = self._world.dice
@@ -88,22 +93,44 @@ def random_terms(dice, slot):
         lease_seconds=dice.choice([None, Decimal(2), Decimal(5)]),
         slot_seconds=slot,
     )
+    terms = _with_account_rules(dice, terms)
     cpu = replace(terms.resources[0], unit=dice.choice(["core"] * 5 + ["millicore"]))
     resources = (cpu, *terms.resources[1:])
     return replace(terms, resources=resources[:: dice.choice([1, -1])])
 
 
+def _with_account_rules(dice, terms):
+    if dice.random() < 0.5:
+        terms = prepaid(terms, dice.choice([0, 5, 30]))
+    if dice.random() < 0.3:
+        terms = limited(terms, dice.choice(["0.4", "0.7"]))
+    if terms.slot_seconds:
+        terms = replace(
+            terms,
+            refund=Decimal(dice.choice(["0", "0.5", "1"])),
+            longest_seconds=dice.choice([None, None, 7]),
+            show_free=dice.random() < 0.5,
+        )
+    return terms
+
+
 def operate(world, database, ledger):
-    """An operator that keeps revoking slices and changing the terms."""
+    """An operator that keeps giving credit, revoking slices and changing the terms."""
     dice, number = world.dice, 0
     while world.stormy:
-        world.wait(dice.expovariate(0.4))
+        world.wait(dice.expovariate(0.6))
         if ledger.opening():
             state, number = MarketState.resume(ledger), number + 1
             directive = PutInForce(random_terms(dice, state.market.slot_seconds), state.terms_seq)
             sales = ledger.newest(["sale"], state.last.seq, 3)
             if sales and dice.random() < 0.5:
-                directive = Revoke(dice.choice(sales).holder, f"directive {number}")
+                directive = Revoke(
+                    dice.choice(sales).holder, f"directive {number}", dice.random() < 0.4
+                )
+            if state.market.prepaid and dice.random() < 0.5:
+                # There are few references, so some come again, with the same amount or another.
+                amount = Decimal(dice.choice([20, 20, -4]))
+                directive = GiveCredit(f"t{dice.randrange(3)}", amount, f"r{dice.randrange(8)}")
             ledger.leave_directive(f"{number:04}", body_of(directive))
             world.note("operator", directive)
             _lead_if_nobody_does(world, database, ledger)

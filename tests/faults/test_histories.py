@@ -55,6 +55,14 @@ def a_reader_trusts_its_own_clock(patch):
     patch.setattr("mvno_server.admin.reader_time._known_at_first", lambda _, now: now)
 
 
+def a_balance_is_not_checked(patch):
+    patch.setattr("mvno_server.state.limits.too_dear", lambda *_: None)
+
+
+def a_limit_forgets_the_other_slices(patch):
+    patch.setattr("mvno_server.state.holdings.Holdings.beside", lambda *_: [])
+
+
 @pytest.mark.parametrize(
     "bug",
     [
@@ -64,6 +72,8 @@ def a_reader_trusts_its_own_clock(patch):
         only_one_resource_is_checked,
         a_sold_unit_may_change,
         a_reader_trusts_its_own_clock,
+        a_balance_is_not_checked,
+        a_limit_forgets_the_other_slices,
     ],
 )
 @pytest.mark.slow
