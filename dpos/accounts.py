@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
-from dpos.amounts import EXACT, ZERO, to_text
+from dpos.amounts import EXACT, ZERO, to_text, total
 from dpos.changes import Claim
 from dpos.market import Market
 from dpos.names import composed
@@ -53,6 +53,9 @@ def too_much(
     """
     for place, resource in enumerate(market.resources):
         if resource.per_account is None or not wanted.demand[place]:
+            continue
+        held_at_most = total(other.demand[place] for other in others)
+        if EXACT.add(held_at_most, wanted.demand[place]) <= resource.per_account:
             continue
         for slot, held in _held_at_each_turning_point(place, wanted, others, old):
             has_it_already = old and slot in old.slots and old.demand[place] >= wanted.demand[place]

@@ -126,6 +126,7 @@ def _change(batch: Batch, command: ChangeSlice, held: Slice) -> Answer:
     new = Claim(command.demand, quote.slots)
     added = additions(old, new)
     _check_horizon(state, quote, added)
+    _check_account(state, held, command.identity, added)
     due = change_bill(quote.prices, old.demand, command.demand)
     _check_payment(command.payment, due)
     money = money_of_change(state, held, new, due)
@@ -177,14 +178,31 @@ def _check_allowed(denied: Denial | None) -> None:
         raise RefusalError(Status.FAILED_PRECONDITION, denied.reason, denied.outcome)
 
 
+def _check_account(
+    state: MarketState, held: Slice, identity: str | None, added: list[Claim]
+) -> None:
+    """A slice from before mutual TLS has whatever name was claimed, which may be another's."""
+    if identity is None or not state.market.has_account_rules:
+        return
+    if account_of(identity) != held.account and any(_is_more(claim) for claim in added):
+        raise RefusalError(
+            Status.PERMISSION_DENIED,
+            "this slice was bought under another name than your certificate's, so it cannot grow",
+        )
+
+
+def _is_more(added: Claim) -> bool:
+    return bool(added.slots) and any(added.demand)
+
+
 def _check_horizon(state: MarketState, quote: Quote, added: list[Claim]) -> None:
     """A slice may keep what it has beyond a horizon that was cut, but gets no more there."""
     if quote.period is None:
         return
     latest_end = state.time + state.market.horizon_ms
-    for demand, slots in added:
-        end = min(quote.period.end, slots.stop * state.market.slot_ms)
-        if slots and any(demand) and end > latest_end:
+    for claim in added:
+        end = min(quote.period.end, claim.slots.stop * state.market.slot_ms)
+        if _is_more(claim) and end > latest_end:
             raise RefusalError(
                 Status.OUT_OF_RANGE,
                 "the change asks for more beyond the market's horizon; "

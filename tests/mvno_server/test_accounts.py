@@ -75,6 +75,17 @@ def test_an_account_is_its_certificate_or_else_its_name_however_it_is_typed(tmp_
         assert harness.writer.state.balances == {"caf\u00e9": 4, "alice": 9}
 
 
+def test_a_slice_from_before_mutual_tls_cannot_spend_the_balance_of_the_name_it_claimed(tmp_path):
+    with harness_for(tmp_path / "ledger.db", FLAT) as harness:
+        held = harness.buy(5, "alice")
+        harness.put_in_force(prepaid(FLAT, 10))
+        refusal = harness.do(harness.amendment(held, 9)._replace(identity="bob"))
+        assert ("cannot grow" in str(refusal), harness.balance("alice")) == (True, 10)
+        held = harness.do(harness.amendment(held, 4)._replace(identity="bob"))
+        harness.do(harness.amendment(held, 9)._replace(identity="alice"))
+        assert harness.balance("alice") == 5
+
+
 def test_one_reference_credits_once(ledger):
     with harness_for(ledger, prepaid(FLAT, 10)) as harness:
         assert harness.direct(credit("100.0")).entry
