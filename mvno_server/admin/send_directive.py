@@ -4,6 +4,7 @@ import time
 from contextlib import suppress
 
 from dpos.errors import DposError, InputError, excerpt
+from dpos.periods import slot_at
 from dpos.plumbing.times import wall_clock
 from mvno_server.admin.reader_time import state_at
 from mvno_server.ledger import open_ledger
@@ -12,7 +13,7 @@ from mvno_server.ledger.codec import decode
 from mvno_server.ledger.entries import Sale
 from mvno_server.ledger.schema import FORMAT
 from mvno_server.state.market_state import MarketState
-from mvno_server.state.slices import Slice, slice_of
+from mvno_server.state.slices import Slice, SliceState, slice_of
 from mvno_server.writer.batch import Batch
 from mvno_server.writer.directives import (
     Directive,
@@ -92,12 +93,31 @@ def revoke(location: str, slice_id: str, reason: str, *, refund: bool = False) -
     reason = one_line("--reason", reason)
     with open_ledger(location) as ledger:
         holder = _holder_of(ledger, slice_id.strip().lower())
+        if refund and not ledger.has_leader():
+            _check_refund_is_current(ledger, holder)
     send_directive(location, Revoke(holder, reason, refund))
     with open_ledger(location) as ledger:
         state = state_at(ledger, wall_clock())
         held = slice_of(ledger.of_holders([holder])[holder], state, state.time)
     # One that was not revoked had ended by the server's clock, whatever this machine's shows.
     return held.as_of(state, max(state.time, held.expires_at or 0))
+
+
+def _check_refund_is_current(ledger: Ledger, holder: str) -> None:
+    """With no server up it is dated as the last entry, so it could cover slots since used."""
+    state = MarketState.resume(ledger)
+    recorded = slice_of(ledger.of_holders([holder])[holder], state, state.time)
+    if not recorded.is_live or not state.market.slot_ms:
+        return
+    now = max(wall_clock(), state.time)
+    present = recorded.as_of(state, now)
+    same_slot = slot_at(state.market, now) == state.inventory.slot
+    if present.state is SliceState.SCHEDULED or (same_slot and present.state is recorded.state):
+        return
+    raise InputError(
+        "nothing was changed: no server is running, and the slice has run on since the ledger's "
+        "last entry, so its refund would be too large; start the server and try again"
+    )
 
 
 def _holder_of(ledger: Ledger, slice_id: str) -> str:

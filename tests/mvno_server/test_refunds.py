@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 from dpos.errors import DposError
 from dpos.periods import Period
+from mvno_server.admin import send_directive
 from mvno_server.admin.audit import audit
 from mvno_server.commands import Status
 from mvno_server.state.slices import Slice
@@ -96,6 +97,17 @@ def test_a_revocation_refunds_in_full_whatever_the_share(ledger, monkeypatch, sh
         assert "revoked already" in refusal
         assert harness.balance() - before == 3 * 10 * cheapest + later.paid
         assert audit(harness.ledger)["revocation"] == 3
+
+
+def test_with_no_server_a_refund_is_refused_for_a_slice_that_has_run_on(ledger, monkeypatch):
+    with harness_for(ledger, HOURLY, HandClock(NOW)) as harness:
+        running, later = harness.buy(1, period=hours(1, 9)), harness.buy(1, period=hours(8, 9))
+        if "://" in ledger:
+            harness.ledger._run("SELECT pg_advisory_unlock_all()")
+    monkeypatch.setattr(send_directive, "wall_clock", lambda: NOW + 5 * HOUR)
+    with pytest.raises(DposError, match="start the server"):
+        send_directive.revoke(ledger, running.sale.slice_id, "repairs", refund=True)
+    assert send_directive.revoke(ledger, later.sale.slice_id, "repairs", refund=True).refunded == 1
 
 
 def test_a_market_that_is_not_timed_refuses_a_refund_and_keeps_the_slice(tmp_path):
