@@ -11,6 +11,8 @@ from orchestrator.simulation.algorithms import Algorithm, distinct_algorithms
 from orchestrator.study.builtin.hard import hard_study
 from orchestrator.study.builtin.paper import paper_study
 from orchestrator.study.builtin.pricing import pricing_study
+from orchestrator.study.builtin.strategies import strategies_study
+from orchestrator.study.builtin.tiers import tiers_study
 from orchestrator.study.builtin.timed import time_study
 from orchestrator.study.builtin.traces import traces_study
 from orchestrator.study.builtin.wire import bytes_study
@@ -67,6 +69,10 @@ def _study(request: Request, runner: Runner) -> Study:
         "traces": lambda: traces_study(request.data),
         "bytes": lambda: bytes_study(runner, request.seed),
         "hard": lambda: hard_study(runner, request.seed, request.trials, request.own_policies),
+        "strategies": lambda: strategies_study(
+            runner, request.seed, request.trials, request.own_policies
+        ),
+        "tiers": lambda: tiers_study(runner, request.seed, request.trials),
     }
     if request.name in built_in:
         return built_in[request.name]()

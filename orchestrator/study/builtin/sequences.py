@@ -8,8 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dpos.pricing.policy import Array, Terms
+from dpos.pricing.policy import Array, CostTier, Terms
 from orchestrator.baselines.optimum import relax
+from orchestrator.baselines.packing import offline_trial
 from orchestrator.scenarios.trials import Trials, play
 from orchestrator.simulation.algorithms import Algorithm
 
@@ -29,13 +30,18 @@ class UniformMarket:
     cost: float
     floor: float
     ceiling: float
+    tiers: tuple[tuple[float, float], ...] = ()
+    """Each as the share above which it starts, and its cost."""
 
     def trials(self, demands: Array, heights: Array) -> Trials:
         """Tenants valued from the least allowed (height 0) to the most (1), on a log scale."""
         least = self.floor * demands.sum(axis=2)
         most = self.ceiling * demands.min(axis=2, where=demands > 0, initial=np.inf)
         ones = np.ones((len(demands), RESOURCES))
-        terms = Terms(self.cost * ones, self.floor * ones, self.ceiling * ones, demands.shape[1])
+        tiers = tuple(CostTier(above * ones, cost * ones) for above, cost in self.tiers)
+        terms = Terms(
+            self.cost * ones, self.floor * ones, self.ceiling * ones, demands.shape[1], tiers
+        )
         values = least * (most / least) ** heights
         return Trials(terms, values, demands)
 
@@ -72,11 +78,11 @@ def search(
     for _ in range(_GENERATIONS):
         trials = from_genes(market, genes)
         with target.explaining_errors():
-            welfare = (trials.gains * play(trials, policy).admitted).sum(axis=1)
+            welfare = trials.welfare(play(trials, policy).admitted)
         # A phase's tenants are alike, so the LP can take each phase as one tenant. The LP leaves
         # out what cannot fit, so this needs _PHASE_LENGTH * _LARGEST to be at most 1.
-        gains, demands = _merged(trials)
-        bounds = [relax(gains[n], demands[n])[0] for n in range(len(trials))]
+        merged = _merged(trials)
+        bounds = [relax(*offline_trial(merged, n))[0] for n in range(len(trials))]
         worst = genes[np.argsort(welfare / bounds, kind="stable")[: max(1, population // 6)]]
         children = worst[rng.integers(len(worst), size=population - len(worst))]
         changes = rng.normal(0, 0.6, children.shape) * (rng.random(children.shape) < 0.2)
@@ -85,6 +91,7 @@ def search(
     return found
 
 
-def _merged(trials: Trials) -> tuple[Array, Array]:
+def _merged(trials: Trials) -> Trials:
     first = slice(None, None, _PHASE_LENGTH)
-    return trials.gains[:, first] * _PHASE_LENGTH, trials.demands[:, first] * _PHASE_LENGTH
+    values = trials.values[:, first] * _PHASE_LENGTH
+    return Trials(trials.terms, values, trials.demands[:, first] * _PHASE_LENGTH)
