@@ -1,5 +1,6 @@
 """What the three commands share: their options, their output and how they fail."""
 
+import copy
 import functools
 import gc
 import inspect
@@ -107,7 +108,7 @@ def run_app(app: typer.Typer) -> None:
     # SIGTERM unwinds as Ctrl-C does, so that whatever we started is stopped.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        app()
+        _with_only(app, sys.argv[1:2])()
     except DposError as error:
         _fail(str(error), error.exit_code)
     except OSError as error:
@@ -152,6 +153,18 @@ def span_table(what: str, spans: Sequence[tuple[str, str, Mapping[str, Decimal]]
     header = [f"{what} from (UTC)", "until", *first_figures]
     table = columns([header, *rows])
     return f"{table}\nMore rows are in --json." if len(spans) > len(rows) else table
+
+
+def _with_only(app: typer.Typer, names: Sequence[str]) -> typer.Typer:
+    """Typer builds the options of every subcommand at each start, so give it only the one named."""
+    chosen = [
+        command
+        for command in app.registered_commands
+        if command.callback and (command.name or command.callback.__name__) in names
+    ]
+    smaller = copy.copy(app)
+    smaller.registered_commands = chosen or app.registered_commands
+    return smaller
 
 
 def _number(exact: object) -> float:
