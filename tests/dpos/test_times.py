@@ -127,7 +127,7 @@ def test_a_start_may_be_now_or_a_wait():
         ("2027-01-14 09:00 CEST", "not in use"),
         ("2027-03-14 09:00 Europe/Graz", "unknown time zone 'Europe/Graz'; write"),
         ("tomorrow", "not a time"),
-        (1_800_000_000, "must be a date"),
+        (18, "must be a date"),
     ],
 )
 def test_a_doubtful_start_is_never_guessed(given, cause):

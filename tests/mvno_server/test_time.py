@@ -84,9 +84,7 @@ def test_the_past_and_what_lies_beyond_the_horizon_are_refused(serve, tmp_path):
     assert timed.slices() == plain.slices() == []
     said = run(*rent, timed.address, "--start", "in 2 days", "--duration", "90m").stdout
     assert "is scheduled. Its period is from" in said
-    assert (
-        "a slot's price from (UTC)" in run("dpos-tenant", "prices", "--mvno", timed.address).stdout
-    )
+    assert "Times are in UTC" in run("dpos-tenant", "prices", "--mvno", timed.address).stdout
     assert "Scheduled later: 1" in run("dpos-mvno", "status", "--ledger", timed.ledger).stdout
 
 
