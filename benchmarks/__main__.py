@@ -5,7 +5,7 @@ import compileall
 import tempfile
 from pathlib import Path
 
-from benchmarks import arrays, commands, lag, sales, scale, writer
+from benchmarks import arrays, commands, lag, sales, scale, statements, writer
 from dpos.plumbing.command import columns
 from orchestrator.progress import tell
 
@@ -24,6 +24,7 @@ BENCHMARKS = {
     "resources": scale.more_resources,
     "bookings": writer.cost_of_a_booking,
     "lag": lag.cost_of_a_window,
+    "statement": statements.long_statement,
     "ledger": scale.long_ledger,
 }
 
