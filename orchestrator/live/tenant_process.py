@@ -7,7 +7,8 @@ cannot be forked once used.
 
 Assignments come on standard input, one a line. For each, the fork server prints its number
 with the child's pid, and later with its exit code. A child gets ready, and then waits on a pipe
-for its `Go`, which the fork server passes on.
+for its `Go`, which the fork server passes on. After its turn it prints the code 0 itself, so that
+the next tenant need not wait while its memory is freed.
 
 If standard input ends, the launcher has died. Its tenants are ended, and its folder is deleted.
 """
@@ -23,7 +24,7 @@ import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from decimal import Decimal
-from functools import partial
+from importlib import import_module
 from queue import SimpleQueue
 from typing import TextIO
 
@@ -120,14 +121,23 @@ def _carry_out(assignment: Assignment, wait_for_turn: Callable[[], Routes]) -> N
     assignment.report_file.write_text(encode(report), "ascii")
 
 
-def _read_go(gate: TextIO) -> Routes:
-    """Wait for the turn. If the gate closes first, none will come."""
-    line = gate.readline()
-    if not line:
-        os._exit(1)
-    go = decode_order(line)
-    assert isinstance(go, Go)
-    return go.routes
+def _be_the_child(assignment: Assignment, gate: TextIO) -> None:
+    launcher = os.dup(1)
+    os.dup2(2, 1)  # Nothing that a library prints may reach the launcher.
+
+    def wait_for_turn() -> Routes:
+        with gate:
+            line = gate.readline()
+        if not line:  # The fork server has died.
+            os._exit(1)
+        go = decode_order(line)
+        assert isinstance(go, Go)
+        return go.routes
+
+    _carry_out(assignment, wait_for_turn)
+    # Before its turn, the launcher may not have its pid yet.
+    if gate.closed:
+        _tell_launcher(assignment.number, 0, launcher)
 
 
 def run_one_job(folder: str) -> None:
@@ -152,9 +162,17 @@ def run_one_job(folder: str) -> None:
     os._exit(0)
 
 
+def _warm_up() -> None:
+    """Do once, before any fork, what each child would otherwise do for itself."""
+    build_validator()
+    # gRPC imports this for its first channel. That starts nothing, so forking stays safe.
+    with suppress(ImportError):
+        import_module("grpc._channel")
+
+
 def fork_each_job() -> None:
     """Run each job in a child, until standard input ends. No child outlives that."""
-    build_validator()
+    _warm_up()
     gc.freeze()
     job_numbers: dict[int, int] = {}  # By the pid of each child that is running.
     gates: dict[int, int] = {}  # By job number, the pipe of each child that waits.
@@ -186,11 +204,9 @@ def fork_each_job() -> None:
                     for number in handlers:
                         signal.signal(number, signal.SIG_DFL)
                     signal.pthread_sigmask(signal.SIG_UNBLOCK, handlers)
-                    # The orchestrator learns that this server has died when its output closes.
-                    os.dup2(2, 1)
                     for opener in gates.values():
                         os.close(opener)
-                    _carry_out(order, partial(_read_go, os.fdopen(waits_on)))
+                    _be_the_child(order, os.fdopen(waits_on))
                 finally:
                     os._exit(0)
             os.close(waits_on)
@@ -204,9 +220,9 @@ def fork_each_job() -> None:
             os.waitpid(child, 0)
 
 
-def _tell_launcher(job_number: int, pid_or_code: int) -> None:
+def _tell_launcher(job_number: int, pid_or_code: int, output: int = 1) -> None:
     with suppress(BrokenPipeError):
-        os.write(1, f"{job_number} {pid_or_code}\n".encode())
+        os.write(output, f"{job_number} {pid_or_code}\n".encode())
 
 
 if __name__ == "__main__":
