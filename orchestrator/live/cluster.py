@@ -21,10 +21,9 @@ from dpos.files.output import write_file
 from dpos.meter.tally import Tally
 from orchestrator.live.hosts import TakeTurn, Visit
 from orchestrator.live.jobs import Failure, Job, Report, TurnTaken
-from orchestrator.live.launcher import Launch
 from orchestrator.live.parcel import pack, with_key
 from orchestrator.live.remote_worker import RemoteWorker, WorkerLostError
-from orchestrator.live.worker import Prepare, Release
+from orchestrator.live.setup import Setup
 from orchestrator.progress import tell
 from tenant_client.wallet import Wallet, open_wallet
 
@@ -47,7 +46,7 @@ def connect(scheduler: str, purpose: str) -> "Client":
 
 
 @contextmanager
-def open_cluster(scheduler: str, launch: Launch, round_trip_ms: float) -> Iterator["Cluster"]:
+def open_cluster(scheduler: str, setup: Setup) -> Iterator["Cluster"]:
     """The workers that the scheduler has now. One that joins later is not used."""
     with connect(scheduler, "A run on a Dask cluster") as client:
         described = _wait_for_workers(client, scheduler)
@@ -59,7 +58,12 @@ def open_cluster(scheduler: str, launch: Launch, round_trip_ms: float) -> Iterat
         with ThreadPoolExecutor(len(workers)) as pool:
             try:
                 opening = [
-                    pool.submit(one.open, launch, round_trip_ms, described[at]["local_directory"])
+                    pool.submit(
+                        one.open,
+                        setup.launch,
+                        setup.round_trip_ms,
+                        described[at]["local_directory"],
+                    )
                     for one, at in zip(workers, addresses, strict=True)
                 ]
                 for future in opening:
@@ -67,7 +71,8 @@ def open_cluster(scheduler: str, launch: Launch, round_trip_ms: float) -> Iterat
                 if all(one.problem for one in workers):
                     first = workers[0]
                     raise DposError(f"no worker can run tenants: {first.name} {first.problem}")
-                yield Cluster(workers, [described[address]["host"] for address in addresses])
+                ip_addresses = [described[address]["host"] for address in addresses]
+                yield Cluster(workers, ip_addresses, setup.at_once)
             finally:
                 list(pool.map(RemoteWorker.close, workers))
 
@@ -87,7 +92,10 @@ def _wait_for_workers(client: "Client", scheduler: str) -> dict[str, Any]:
 class Cluster:
     """Starts each tenant on the next worker that has not been given up."""
 
-    def __init__(self, workers: list[RemoteWorker], ip_addresses: list[str]) -> None:
+    def __init__(self, workers: list[RemoteWorker], ip_addresses: list[str], at_once: int) -> None:
+        # A tenant's parcel then goes with the order for the one before it on its worker.
+        self.started_ahead = len(workers) + 1
+        self._at_once = at_once
         self.ip_addresses = ip_addresses
         self._workers = workers
         self._numbers = count()
@@ -107,7 +115,7 @@ class Cluster:
             failed = Visit(Report(Failure(str(problem))), Tally())
             return lambda _: failed
         number = next(self._numbers)
-        worker.prepare(Prepare(number, parcel))
+        worker.prepare(number, parcel)
         return partial(self._take_turn, job, value, worker, number)
 
     def workers(self) -> dict[str, str | None]:
@@ -122,7 +130,8 @@ class Cluster:
     ) -> Visit:
         released_at = time.monotonic()
         try:
-            finished = worker.release(Release(number, first_place))
+            alone = self._at_once == 1 and not job.rival
+            finished = worker.release(number, first_place, alone=alone)
         except WorkerLostError as error:
             if job.rival or not worker.problem:
                 failure = Failure(f"worker {worker.name} {error}")

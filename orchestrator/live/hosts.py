@@ -36,6 +36,8 @@ class Hosts(Protocol):
 
     ip_addresses: list[str]
     """Those of the workers."""
+    started_ahead: int
+    """How many tenants should get ready while those before them have their turns."""
 
     def start(self, job: Job, value: Decimal) -> TakeTurn:
         """Start a tenant's process ahead of its turn. A cluster stores `value` with its key."""
@@ -51,6 +53,7 @@ class LocalHost:
         self, launcher: Launcher, round_trip_ms: float = 0, capture: Capture | None = None
     ) -> None:
         self.ip_addresses: list[str] = []
+        self.started_ahead = 2
         self._launcher = launcher
         self._round_trip = round_trip_ms / 1000
         self._capture = capture

@@ -2,7 +2,8 @@
 
 Calls go by `Client.run`, not as tasks. Dask runs a task again if its worker dies, and may move it
 to another; a call is made once, on the worker that it names. Two threads make them. One sends
-orders. The other collects finished tenants, which also renews the worker's lease.
+orders. The other collects the tenants that outlast their order's call, which also renews the
+worker's lease.
 """
 
 import pickle
@@ -19,7 +20,8 @@ from dpos import __version__
 from dpos.errors import DposError
 from orchestrator.live import worker
 from orchestrator.live.launcher import Launch
-from orchestrator.live.worker import Finished, Prepare, Release
+from orchestrator.live.parcel import Parcel
+from orchestrator.live.worker import Finished, Order
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -35,7 +37,7 @@ class WorkerLostError(DposError):
 
 
 class _ClockSample(NamedTuple):
-    """Our clock less the worker's. It is off by at most half of the call's `seconds`."""
+    """Our clock less the worker's. It is off by at most half of the `seconds` under way."""
 
     seconds: float
     offset: float
@@ -52,7 +54,8 @@ class RemoteWorker:
         self._run = run
         self._lock = threading.Lock()
         self._ended = False
-        self._orders: SimpleQueue[Prepare | Release | None] = SimpleQueue()
+        self._orders: SimpleQueue[Order | None] = SimpleQueue()
+        self._unsent: dict[int, Parcel] = {}
         self._awaited: dict[int, Future[Finished]] = {}
         self._clock_samples = deque([_ClockSample(float("inf"), 0)], _CLOCK_SAMPLES)
 
@@ -66,17 +69,20 @@ class RemoteWorker:
         for step in (self._send_orders, self._collect):
             threading.Thread(target=self._repeat, args=(step,), daemon=True).start()
 
-    def prepare(self, order: Prepare) -> None:
-        self._orders.put(order)
+    def prepare(self, number: int, parcel: Parcel) -> None:
+        """The parcel goes with the next order."""
+        with self._lock:
+            self._unsent[number] = parcel
 
-    def release(self, order: Release) -> Finished:
+    def release(self, number: int, first_place: str | None, *, alone: bool) -> Finished:
         """Give a tenant its turn, and wait for it. Raises WorkerLostError."""
         future: Future[Finished] = Future()
         with self._lock:
             if self._ended:
                 raise WorkerLostError(self.problem or "has left the run")
-            self._awaited[order.number] = future
-        self._orders.put(order)
+            self._awaited[number] = future
+            self._orders.put(Order(number, first_place, self._unsent, alone))
+            self._unsent = {}
         return future.result()
 
     def on_our_clock(self, time_there: float) -> float:
@@ -118,23 +124,27 @@ class RemoteWorker:
             self.give_up(str(error))
 
     def _send_orders(self) -> None:
-        queued = [self._orders.get()]
-        while not self._orders.empty():
-            queued.append(self._orders.get())
-        if self._ended:
+        order = self._orders.get()
+        if order is None or self._ended:
             return
         sent_at = time.monotonic()
-        time_there = self._call(worker.carry_out, self._run, queued)
-        seconds = time.monotonic() - sent_at
+        answer = self._call(worker.carry_out, self._run, order)
+        seconds = (time.monotonic() - sent_at) - (answer.left_at - answer.came_at)
+        sample = _ClockSample(seconds, sent_at + seconds / 2 - answer.came_at)
         with self._lock:
-            self._clock_samples.append(_ClockSample(seconds, sent_at + seconds / 2 - time_there))
+            self._clock_samples.append(sample)
+        if answer.finished:
+            self._hand_over(answer.finished)
 
     def _collect(self) -> None:
         for finished in self._call(worker.collect, self._run):
-            with self._lock:
-                future = self._awaited.pop(finished.number, None)
-            if future:
-                future.set_result(finished)
+            self._hand_over(finished)
+
+    def _hand_over(self, finished: Finished) -> None:
+        with self._lock:
+            future = self._awaited.pop(finished.number, None)
+        if future:
+            future.set_result(finished)
 
     def _call(
         self, function: Callable[..., _Answer], *arguments: Any, seconds: float = _PATIENCE_SECONDS

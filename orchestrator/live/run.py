@@ -22,9 +22,6 @@ from orchestrator.live.tenant_runs import LiveRun, TenantRun, as_served, not_lau
 from orchestrator.progress import progress
 from orchestrator.scenarios.scenario import Arrival, Scenario
 
-_STARTED_AHEAD = 2
-"""So many tenants' processes get ready while those before them have their turns."""
-
 
 def new_run_folder(out: Path) -> Path:
     """out/runs/N, for the first free N. An earlier run's ledger and keys are never written over."""
@@ -51,7 +48,7 @@ def open_hosts(setup: Setup) -> Iterator[Hosts]:
     if setup.where.scheduler:
         from orchestrator.live.cluster import open_cluster
 
-        with open_cluster(setup.where.scheduler, setup.launch, setup.round_trip_ms) as cluster:
+        with open_cluster(setup.where.scheduler, setup) as cluster:
             yield cluster
         return
     with ExitStack() as stack:
@@ -140,7 +137,7 @@ class _Dispatcher:
         return as_served([self._runs[n] for n in range(len(tenants))])
 
     def _start_ahead(self) -> None:
-        while self._unstarted and len(self._waiting) < _STARTED_AHEAD:
+        while self._unstarted and len(self._waiting) < self._hosts.started_ahead:
             tenant = self._unstarted.popleft()
             job = self._market.files.job(tenant, self._market.address)
             self._waiting.append(self._hosts.start(job, tenant.value))

@@ -9,6 +9,7 @@ import shutil
 import socket
 import threading
 import time
+from concurrent.futures import Future, wait
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -31,19 +32,15 @@ _CONNECT_SECONDS = 3
 
 
 @dataclass(frozen=True)
-class Prepare:
-    """Start a tenant's process, and hold it back."""
-
-    number: int
-    parcel: Parcel
-
-
-@dataclass(frozen=True)
-class Release:
-    """Give that tenant its turn."""
+class Order:
+    """Give one tenant its turn. Those that are to start ahead come along, which saves a call."""
 
     number: int
     first_place: str | None
+    parcels: dict[int, Parcel]
+    """By number. This tenant's own is among them if it has not come before."""
+    alone: bool
+    """No other order can come until it ends, so the call may wait for it."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +52,16 @@ class Finished:
     wallet: str | None
 
 
+@dataclass(frozen=True)
+class Answer:
+    """When an order came and was answered, on the worker's clock."""
+
+    came_at: float
+    left_at: float
+    finished: Finished | None
+    """If it is not here, `collect` gives it."""
+
+
 class _Session:
     def __init__(self, launch: Launch, round_trip_ms: float, scratch: str) -> None:
         self._launcher = Launcher(launch, scratch)
@@ -62,24 +69,30 @@ class _Session:
         self._waiting: dict[int, tuple[TakeTurn, Path]] = {}
         self.finished: SimpleQueue[Finished] = SimpleQueue()
         self.heard_at = time.monotonic()
-        self.lock = threading.Lock()
+        self._lock = threading.Lock()
 
     def has_lapsed(self) -> bool:
         return time.monotonic() - self.heard_at > LEASE_SECONDS
 
-    def prepare(self, order: Prepare) -> None:
-        job = unpack(order.parcel, Path(mkdtemp(dir=self._launcher.folder)))
-        self._waiting[order.number] = self._host.start(job), job.wallet
-
-    def release(self, order: Release) -> None:
-        arguments = order, *self._waiting.pop(order.number)
-        threading.Thread(target=self._run, args=arguments, daemon=True).start()
+    def begin(self, order: Order) -> Future[Finished]:
+        done: Future[Finished] = Future()
+        parcels = dict(order.parcels)
+        with self._lock:
+            if order.number in parcels:
+                self._prepare(order.number, parcels.pop(order.number))
+            arguments = order, done, *self._waiting.pop(order.number)
+            threading.Thread(target=self._run, args=arguments, daemon=True).start()
+            for number, parcel in parcels.items():
+                self._prepare(number, parcel)
+        return done
 
     def close(self) -> None:
-        with self.lock:
+        with self._lock:
             self._host.__exit__()
 
-    def _run(self, order: Release, take_turn: TakeTurn, wallet_file: Path) -> None:
+    def _run(
+        self, order: Order, done: Future[Finished], take_turn: TakeTurn, wallet_file: Path
+    ) -> None:
         wallet = None
         try:
             visit = take_turn(order.first_place)
@@ -88,7 +101,11 @@ class _Session:
         except Exception as error:
             visit = Visit(Report(Failure(f"its worker failed with {error!r}")), Tally())
         shutil.rmtree(wallet_file.parent, ignore_errors=True)
-        self.finished.put(Finished(order.number, visit, wallet))
+        done.set_result(Finished(order.number, visit, wallet))
+
+    def _prepare(self, number: int, parcel: Parcel) -> None:
+        job = unpack(parcel, Path(mkdtemp(dir=self._launcher.folder)))
+        self._waiting[number] = self._host.start(job), job.wallet
 
 
 _sessions: dict[str, _Session] = {}
@@ -105,17 +122,17 @@ def open_session(
     threading.Thread(target=_close_when_lapsed, args=(run,), daemon=True).start()
 
 
-def carry_out(run: str, orders: list[Prepare | Release]) -> float:
-    """Take orders, without waiting for any tenant. Gives the time on this host's clock."""
-    now = time.monotonic()
+def carry_out(run: str, order: Order) -> Answer:
+    """Take an order. It waits a second at most."""
+    came_at = time.monotonic()
     session = _renewed(run)
-    with session.lock:
-        for order in orders:
-            if isinstance(order, Prepare):
-                session.prepare(order)
-            else:
-                session.release(order)
-    return now
+    done = session.begin(order)
+    if order.alone:
+        wait([done], _COLLECT_SECONDS)
+    if done.done():
+        return Answer(came_at, time.monotonic(), done.result())
+    done.add_done_callback(lambda _: session.finished.put(done.result()))
+    return Answer(came_at, time.monotonic(), None)
 
 
 def collect(run: str) -> list[Finished]:

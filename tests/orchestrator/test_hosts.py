@@ -6,6 +6,7 @@ import re
 import pytest
 
 from tests.support.commands import ROOT, WORKED
+from tests.support.dask_cluster import QUIET
 from tests.support.hosts import hosts
 from tests.support.tcpdump import capture
 
@@ -14,7 +15,7 @@ MVNO = "10.0.0.1"
 
 
 def start_dask(network):
-    quiet = "--no-dashboard --dashboard-address 127.0.0.1:0"
+    quiet = " ".join(QUIET)
     network[MVNO].sh(f"dask scheduler --host {MVNO} {quiet} &")
     for address in network.keys() - {MVNO}:
         options = f"--host {address} --name {address} --no-nanny {quiet}"
@@ -68,3 +69,20 @@ def test_the_how_to_takes_three_hosts_to_a_report(tmp_path):
     assert (result["outcomes"]["admitted"], result["tls"], result["complete"]) == (54, True, True)
     assert {host["name"]: host["tenants"] for host in result["hosts"]} == {"east": 50, "west": 50}
     assert "<bdi>east</bdi>" in (network[MVNO].home / "out/report.html").read_text()
+
+
+def test_the_how_tos_settings_give_dask_tls(tmp_path):
+    page = (ROOT / "docs/cluster.md").read_text("utf-8")
+    (settings,) = re.findall(r"^```text\n(export .*?)^```", page, re.M | re.S)
+    scheduler = f"tls://{MVNO}:8786"
+    with hosts(tmp_path, MVNO) as network:
+        network[MVNO].sh(f"""
+            dpos-mvno certs dask-tls
+            {settings}
+            dask scheduler --host {MVNO} {" ".join(QUIET)} &
+            dask worker {scheduler} --host {MVNO} --no-nanny {" ".join(QUIET)} &
+            dpos-market run {WORKED}/market.toml {WORKED}/tenants.csv --scheduler {scheduler}
+        """)
+    result = result_on(network[MVNO])
+    assert result["complete"]
+    assert result["hosts"][0]["name"].startswith("tls://")
