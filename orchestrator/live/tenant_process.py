@@ -32,6 +32,7 @@ import grpc
 
 import tenant_client.model.valuation  # noqa: F401 (imported once, here, for every child)
 from dpos.errors import DposError
+from dpos.outcome import Outcome
 from orchestrator.live.jobs import (
     Assignment,
     Failure,
@@ -52,6 +53,7 @@ from tenant_client.network.connection import NoAnswerError
 from tenant_client.network.grpc_network import OPTIONS, Routes
 from tenant_client.wallet import open_wallet
 
+_ACCOUNT_REFUSALS = (Outcome.NO_CREDIT, Outcome.OVER_LIMIT)
 _kept_open: list[grpc.Channel] = []
 
 
@@ -89,7 +91,7 @@ def _rent(job: Job, wait_for_turn: Callable[[], Routes]) -> Report:
             place=mvno.last_place,
             served_at=mvno.served_at,
             seconds=mvno.answered_at - began,
-            reason=rental.reason,
+            reason=rental.reason if rental.outcome in _ACCOUNT_REFUSALS else None,
         )
     except (DposError, OSError) as error:
         result = Failure(
