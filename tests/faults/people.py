@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 
 from mvno_server.admin.reader_time import state_at
@@ -37,6 +37,8 @@ class Shopper:
         self.name, self.wallet, self.told = name, Wallet(), []
         self._world, self._machines = world, machines
         self._timed, self.changes_in_doubt = timed, 0
+        # One that always books ahead often has a start that it can still move.
+        self._plans_ahead = world.dice.random() < 0.4
         self._network = Network(world, machines, name if identified else None)
 
     def shop(self):
@@ -75,6 +77,8 @@ class Shopper:
                 "start": dice.choice([None, None, start]),
                 "duration": dice.randint(1, 90) / 10,
             }
+            if self._plans_ahead:
+                period["start"] = start + timedelta(seconds=6)
         value, template = dice.choice([0.1, 3, 99]), Template(coverage=[self.name])
         return Tenant(self.name, value, demand, template, **period)
 
