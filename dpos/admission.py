@@ -35,7 +35,7 @@ from dpos.pricing import (
 from dpos.pricing.policy import Array, ClockedPolicy
 
 _BLOCK = 64
-_LEARNED_UNDER = ("pricing", "names", "expected_tenants")
+_LEARNED_UNDER = ("pricing", "own_policy", "names", "expected_tenants")
 
 
 class Snapshot(TypedDict):
@@ -194,12 +194,16 @@ class Inventory:
             if slots and self._lists_bookings:
                 self._bookings.add(Booking(self.slot, slots.start, slots.stop, demand))
         if type(self.policy).learn is not Policy.learn:
-            sale = np.array([demand if admitted else 0 * self._scale], dtype=float) / self._scale
-            sold = self.calendar.units(slots) / self._scale
-            self.policy.learn(
-                Turn(sale, sold, np.array([outcome is Outcome.DECLINED]), first_visit)
-            )
+            self.policy.learn(self._as_seen(outcome, demand, slots, first_visit))
         self._quote = None
+
+    def turn_if(self, outcome: Outcome, demand: Amounts, *, first_visit: bool) -> Turn:
+        """What a policy would be shown of a turn that ended so. For a market without slots."""
+        after = self.copy()
+        slots = self._or_now(None)
+        if outcome is Outcome.ADMITTED:
+            after.calendar.book(demand, slots)
+        return after._as_seen(outcome, demand, slots, first_visit)
 
     def free(self, demand: Amounts, slots: range | None = None) -> None:
         """Take back the capacity of a slice that has ended."""
@@ -239,10 +243,10 @@ class Inventory:
         for demand, slots in additions(old, new):
             self._note_sale(demand, slots)
 
-    def under(self, market: Market) -> "Inventory":
+    def under(self, market: Market, kind: type[Policy] | None = None) -> "Inventory":
         """The same sales under other terms. A policy keeps what it has learned, if it can."""
         old = self.market
-        moved = Inventory(market, slot=self.slot, revision=self.revision)
+        moved = Inventory(market, kind, slot=self.slot, revision=self.revision)
         for span in self.calendar.spans():
             moved.calendar.fill(span._replace(sold=reordered(span.sold, old.names, market.names)))
         moved.revenue = self.revenue
@@ -320,6 +324,13 @@ class Inventory:
             self.revision = revision
             self.policy = self._new_policy()
         self.policy.memory = {name: np.array(rows) for name, rows in snapshot["memory"].items()}
+
+    def _as_seen(self, outcome: Outcome, demand: Amounts, slots: range, first_visit: bool) -> Turn:
+        """A turn whose sale, if it had one, is booked."""
+        admitted = outcome is Outcome.ADMITTED
+        sale = np.array([demand if admitted else 0 * self._scale], dtype=float) / self._scale
+        sold = self.calendar.units(slots) / self._scale
+        return Turn(sale, sold, np.array([outcome is Outcome.DECLINED]), first_visit)
 
     def _new_policy(self) -> Policy:
         kind = at_revision(self._kind, self.revision)

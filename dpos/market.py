@@ -1,6 +1,6 @@
 """A market's terms, in the user's units."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -10,6 +10,8 @@ MAX_RESOURCES = 64
 MAX_WINDOW = 10_000
 MAX_HORIZON_SLOTS = 20_000
 DEFAULT_HORIZON_SLOTS = 1000
+
+Parameter = bool | int | float | str
 
 
 class Tier(NamedTuple):
@@ -35,6 +37,30 @@ class Resource:
     """The most that one account holds in any slot."""
 
 
+def parameter_text(value: Parameter) -> str:
+    """A parameter's value as a user writes it."""
+    if isinstance(value, str):
+        return value
+    return str(value).lower().removesuffix(".0")
+
+
+class PolicyId(NamedTuple):
+    """All that is recorded of a user's own policy. It has no code and no path."""
+
+    name: str
+    """The name of the class."""
+    parameters: tuple[tuple[str, Parameter], ...]
+    """Those that the user set, in order of name."""
+    digest: str
+    """The SHA-256 of its file."""
+
+    @property
+    def label(self) -> str:
+        """The class with its parameters."""
+        settings = [f"{key}={parameter_text(value)}" for key, value in self.parameters]
+        return ":".join([self.name, *settings])
+
+
 @dataclass(frozen=True)
 class Market:
     """All that the MVNO is told."""
@@ -54,6 +80,17 @@ class Market:
     longest_seconds: int | None = None
     show_free: bool = False
     """Whether tenants may see what is left in each slot."""
+    own_policy: PolicyId | None = None
+    """Set if a user's own policy posts the prices. `pricing` is then its label."""
+
+    def priced_by(self, policy: PolicyId) -> "Market":
+        """The same market under a user's own policy."""
+        return replace(self, pricing=policy.label, own_policy=policy)
+
+    @property
+    def records_lowest_prices(self) -> bool:
+        """Refunds need them. An own policy's file may not be at hand to work them out again."""
+        return bool(self.refund or (self.own_policy and self.slot_ms))
 
     @property
     def has_tiers(self) -> bool:

@@ -8,7 +8,7 @@ import inspect
 import math
 import sys
 import types
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -16,9 +16,10 @@ from traceback import extract_tb
 
 from dpos.errors import DposError, InputError, excerpt, unknown
 from dpos.files.text import MIB, read_text
-from dpos.pricing import POLICIES, Policy
+from dpos.market import Market, Parameter, PolicyId, parameter_text
+from dpos.pricing import POLICIES, Policy, why_unfit
+from dpos.pricing.policy import ClockedPolicy
 
-Parameter = bool | int | float | str
 _MODULE = "dpos_user_policy"
 _SYNTAX = "write FILE.py:Class, or FILE.py:Class:name=value with a colon before each parameter"
 
@@ -40,15 +41,38 @@ class PolicyFile:
         return hashlib.sha256(self.source.replace("\r\n", "\n").encode()).hexdigest()
 
     @property
+    def id(self) -> PolicyId:
+        return PolicyId(self.name, tuple(sorted(self.parameters.items())), self.digest)
+
+    @property
     def label(self) -> str:
         """The class with its parameters, as results name it."""
-        settings = [f"{key}={_as_text(value)}" for key, value in sorted(self.parameters.items())]
-        return ":".join([self.name, *settings])
+        return self.id.label
 
     def load(self) -> type[Policy]:
         """Run the source, and give the class with its parameters set."""
         kind = self._run_source()
         return type(self.name, (kind,), dict(self.parameters)) if self.parameters else kind
+
+    def load_live(self, market: Market) -> type[Policy]:
+        """The same, for a live MVNO. Raises InputError if it cannot serve this market."""
+        kind = self.load()
+        if issubclass(kind, ClockedPolicy):
+            raise InputError(
+                f"{self.path}: {self.name} learns as slots pass, which in a live market "
+                "only a built-in policy can do; simulate it"
+            )
+        reason = why_unfit(kind, market)
+        if reason:
+            raise InputError(f"{self.path}: {reason}")
+        return kind
+
+    def with_parameters(self, parameters: Iterable[tuple[str, Parameter]]) -> "PolicyFile":
+        """The same policy with these parameters set, and no others."""
+        policy = replace(self, parameters={})
+        for key, value in parameters:
+            policy = policy.with_parameter(key, value)
+        return policy
 
     def with_parameter(self, key: str, value: Parameter) -> "PolicyFile":
         """The same policy with one more parameter set. Text is read as the kind of its default."""
@@ -61,7 +85,7 @@ class PolicyFile:
         if key not in defaults:
             raise InputError(f"{self.path}: {self.name}: {unknown('parameter', key, defaults)}")
         try:
-            value = _from_text(_as_text(value), defaults[key])
+            value = _from_text(parameter_text(value), defaults[key])
         except ValueError as error:
             raise InputError(f"{self.path}: {self.name}: {key} {error}") from None
         return replace(self, parameters=self.parameters | {key: value})
@@ -69,6 +93,13 @@ class PolicyFile:
     def explain(self, error: BaseException) -> str:
         """A failure of the policy as a message, with its file and line."""
         return f"{self._place_of(error)}: {self.name} failed: {error!r}"
+
+    def place_of_method(self, kind: type[Policy], method: str) -> str:
+        """The file, with the line of a method of the loaded class, if it is defined there."""
+        code = getattr(inspect.unwrap(getattr(kind, method)), "__code__", None)
+        if code and code.co_filename == self.path:
+            return f"{self.path}, line {code.co_firstlineno}"
+        return self.path
 
     @contextmanager
     def explaining_errors(self) -> Iterator[None]:
@@ -123,8 +154,7 @@ def read_policy(text: str, base: Path = Path()) -> PolicyFile:
     if name in POLICIES:
         raise InputError(f"{file}: {name} is the name of a built-in algorithm; rename the class")
     policy = PolicyFile(str(base / file), read_text(base / file, MIB), name)
-    for key in sorted(settings):
-        policy = policy.with_parameter(key, settings[key])
+    policy = policy.with_parameters(sorted(settings.items()))
     policy.load()
     return policy
 
@@ -135,12 +165,6 @@ def _parameters_of(kind: type[Policy]) -> dict[str, Parameter]:
         for key, value in inspect.getmembers(kind)
         if isinstance(value, Parameter) and not key.startswith("_") and not hasattr(Policy, key)
     }
-
-
-def _as_text(value: Parameter) -> str:
-    if isinstance(value, str):
-        return value
-    return str(value).lower().removesuffix(".0")
 
 
 def _from_text(text: str, default: Parameter) -> Parameter:

@@ -15,6 +15,7 @@ from dpos.periods import ALWAYS, Period, from_slot, slots_of
 from dpos.refunds import lowest_in_change
 from dpos.templates import TemplateData
 from mvno_server.ledger.entries import Entry
+from mvno_server.state.own_policy import PolicyError
 from mvno_server.state.slices import Slice
 
 Status = grpc.StatusCode
@@ -29,6 +30,16 @@ class RefusalError(Exception):
         self.status = status
         self.outcome = outcome
         """Set if a purchase was refused for a limit or for credit."""
+
+
+class PolicyFailedError(RefusalError):
+    """A user's own policy has failed. The `cause` names its file, and so is for the operator."""
+
+    def __init__(self, cause: PolicyError) -> None:
+        super().__init__(
+            Status.INTERNAL, "the MVNO's pricing policy failed, so this request changed nothing"
+        )
+        self.cause = str(cause)
 
 
 class Purchase(NamedTuple):
@@ -53,7 +64,7 @@ class Quote(NamedTuple):
     changes: int | None = None
     """For a change, how many its slice had had."""
     lowest_prices: Amounts = ()
-    """Listed as `prices` is, for one slot. Set only if the slice has a share to be refunded."""
+    """Listed as `prices` is, for one slot. Set only if they are recorded for the slice."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +87,7 @@ class CommittedState:
         inventory = self.inventory
         slots = from_slot(inventory.slot, slots_of(self.market, period))
         prices = inventory.quote(slots)
-        lowest = inventory.lowest_prices(slots) if self.market.refund else ()
+        lowest = inventory.lowest_prices(slots) if self.market.records_lowest_prices else ()
         return Quote(prices, self.after, inventory.slot, period, slots, lowest_prices=lowest)
 
     def quote_change(self, held: Slice, period: Period | None) -> Quote:
@@ -84,7 +95,7 @@ class CommittedState:
         first = held.first_slot_for(period, inventory.slot)
         slots = from_slot(first, slots_of(self.market, period))
         prices = inventory.quote_change(held.slots, slots)
-        lowest = lowest_in_change(inventory, held.slots, slots) if held.refund_share else ()
+        lowest = lowest_in_change(inventory, held.slots, slots) if held.lowest_prices else ()
         return Quote(prices, self.after, inventory.slot, period, slots, held.changes, lowest)
 
 

@@ -25,10 +25,13 @@ from dpos.market import (
     MAX_HORIZON_SLOTS,
     MAX_RESOURCES,
     Market,
+    Parameter,
+    PolicyId,
     Resource,
     Tier,
 )
 from dpos.names import distinct, fold
+from dpos.policy_file import PolicyFile
 from dpos.pricing import POLICIES, policy_named, why_unfit
 
 TIME_COLUMNS = ("arrival", "duration", "start")
@@ -162,19 +165,45 @@ class _MarketFile(Document):
         return self
 
 
+class _OwnPolicy(Section):
+    name: str
+    parameters: dict[str, Parameter]
+    digest: str = Field(pattern="^[0-9a-f]{64}$")
+
+
+class _StoredMarket(_MarketFile):
+    """A ledger's copy, which may say which policy of a user's own is in force. A file cannot."""
+
+    own_policy: _OwnPolicy | None = None
+
+
 def read_market(path: Path, pricing: str | None = None) -> Market:
     """Read a market file, with `pricing` in place of its policy if that is given."""
     return _build(read_document(path, _MarketFile), str(path), pricing)
 
 
+def read_live_market(path: Path, policy: PolicyFile | None) -> Market:
+    """Read a market file to serve, under a user's own policy if one is given."""
+    if policy is None:
+        return read_market(path)
+    market = _unchecked(read_document(path, _MarketFile))
+    policy.load_live(market)
+    return market.priced_by(policy.id)
+
+
 def market_from_data(data: dict[str, Any], source: str) -> Market:
     """The inverse of `market_to_data`."""
-    return _build(check_document(data, _MarketFile, source), source, None)
+    stored = check_document(data, _StoredMarket, source)
+    own = stored.own_policy
+    if own is None:
+        return _build(stored, source, None)
+    parameters = tuple(sorted(own.parameters.items()))
+    return _unchecked(stored).priced_by(PolicyId(own.name, parameters, own.digest))
 
 
 def market_to_data(market: Market) -> dict[str, Any]:
     """A market in the shape of its file, with exact amounts as text. What is off is left out."""
-    settings: dict[str, Any] = {"pricing": market.pricing}
+    settings: dict[str, Any] = {} if market.own_policy else {"pricing": market.pricing}
     for key in _PLAIN_SETTINGS:
         if getattr(market, key):
             settings[key] = getattr(market, key)
@@ -182,7 +211,11 @@ def market_to_data(market: Market) -> dict[str, Any]:
         if getattr(market, key):
             settings[key] = to_text(getattr(market, key))
     resources = [_resource_to_data(resource) for resource in market.resources]
-    return {"format": _MarketFile.FORMAT, "market": settings, "resources": resources}
+    data = {"format": _MarketFile.FORMAT, "market": settings, "resources": resources}
+    if market.own_policy:
+        name, parameters, digest = market.own_policy
+        data["own_policy"] = {"name": name, "parameters": dict(parameters), "digest": digest}
+    return data
 
 
 def _resource_to_data(resource: Resource) -> dict[str, Any]:
@@ -207,9 +240,14 @@ def _build_resource(section: _Resource) -> Resource:
     return Resource(**fields)
 
 
-def _build(file: _MarketFile, source: str, pricing: str | None) -> Market:
+def _unchecked(file: _MarketFile) -> Market:
+    """The market, whether or not its policy can price it."""
     resources = tuple(_build_resource(section) for section in file.resources)
-    market = replace(Market(resources, **dict(file.market)), pricing=pricing or file.market.pricing)
+    return Market(resources, **dict(file.market))
+
+
+def _build(file: _MarketFile, source: str, pricing: str | None) -> Market:
+    market = replace(_unchecked(file), pricing=pricing or file.market.pricing)
     reason = why_unfit(policy_named(market.pricing), market)
     if reason:
         raise InputError(f"{source}: {reason}")

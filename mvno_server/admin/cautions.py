@@ -8,7 +8,21 @@ from mvno_server.state.market_state import MarketState
 
 def cautions(state: MarketState, new: Market) -> list[str]:
     """One sentence or two for each."""
-    return [*_new_units(state.market, new), *_beyond_horizon(state, new)]
+    return [
+        *_new_units(state.market, new),
+        *_beyond_horizon(state, new),
+        *_old_policy(state.market, new),
+    ]
+
+
+def _old_policy(old: Market, new: Market) -> list[str]:
+    before, after = old.own_policy, new.own_policy
+    if before is None or (after and after.digest == before.digest):
+        return []
+    return [
+        f"keep the file of {before.name} that has the digest {before.digest[:12]}: "
+        "`audit` needs it for the turns that it priced"
+    ]
 
 
 def _new_units(old: Market, new: Market) -> list[str]:

@@ -13,6 +13,7 @@ from mvno_server.ledger.base import Ledger, Row
 from mvno_server.ledger.codec import decode
 from mvno_server.ledger.entries import Entry
 from mvno_server.state.market_state import MarketState
+from mvno_server.state.own_policy import PolicyFiles
 
 _REOPEN_SECONDS = 5
 """A file that was replaced, or a database that has moved, shows only on a new connection."""
@@ -26,17 +27,19 @@ class Follower(ABC):
     acts = True
     """One that only shows the ledger may read a replica, when no primary answers."""
 
-    def __init__(self, location: str) -> None:
+    def __init__(self, location: str, policies: PolicyFiles = ()) -> None:
         self._location = location
         self._opened_at = time.monotonic()
         self.problem: str | None = None
         """Why the ledger could not be read last time."""
-        self.state = MarketState.resume(self._open())
+        self.state = MarketState.resume(self._open(), policies=policies)
         self._time = ReaderTime(self.state, Clock())
         self.begin()
 
     @classmethod
-    def when_ready(cls, location: str, on_wait: Callable[[str], None]) -> Self:
+    def when_ready(
+        cls, location: str, on_wait: Callable[[str], None], policies: PolicyFiles = ()
+    ) -> Self:
         """Wait a little for the ledger: a server that has only just started may not have made it.
 
         `on_wait` is called once, with the reason, if there is a wait.
@@ -45,7 +48,7 @@ class Follower(ABC):
         has_said = False
         while True:
             try:
-                return cls(location)
+                return cls(location, policies)
             except DposError as error:
                 if time.monotonic() > deadline:
                     raise
@@ -94,5 +97,5 @@ class Follower(ABC):
         self._opened_at = time.monotonic()
         # After a failure, an entry may have been taken in only half.
         if self.problem or not self.state.ledger.holds(self.state.last):
-            self.state = MarketState.resume(self.state.ledger)
+            self.state = MarketState.resume(self.state.ledger, policies=self.state.policies)
             self.begin()

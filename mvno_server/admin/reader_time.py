@@ -10,11 +10,12 @@ from dpos.plumbing.times import Clock
 from mvno_server.ledger.base import Ledger
 from mvno_server.state.leases import Leases
 from mvno_server.state.market_state import MarketState
+from mvno_server.state.own_policy import PolicyFiles
 
 
-def state_at(ledger: Ledger, now: int) -> MarketState:
+def state_at(ledger: Ledger, now: int, policies: PolicyFiles = ()) -> MarketState:
     """The state for a command that reads once, and whose wall clock shows `now`."""
-    state = MarketState.resume(ledger)
+    state = MarketState.resume(ledger, policies=policies)
     return _brought_to(state, now, _known_at_first(state, now))
 
 

@@ -94,6 +94,9 @@ class Replay:
             self._identities.add(entry.identity)
         if isinstance(entry, NoCapacity | Sale):
             require(min(entry.demand) >= 0, "a demand is negative")
+        demand = entry.demand if isinstance(entry, Sale) else ()
+        learned = self._state.would_learn(entry.outcome, demand, seen_before=entry.seen_before)
+        require(_same(learned or {}, entry.learned or {}), "the policy learns otherwise from it")
         if isinstance(entry, NoCapacity):
             require(not inventory.fits(entry.demand, entry.slots), "it refuses a demand that fits")
         if isinstance(entry, Sale):
@@ -164,12 +167,12 @@ class Replay:
         return inventory
 
     def _lowest_prices(self, entry: Quoted, inventory: Inventory) -> Amounts:
-        """Those of the entry's quote, if its slice has a share to be refunded."""
-        if isinstance(entry, Sale) and inventory.market.refund:
+        """Those of the entry's quote, if they are recorded for its slice."""
+        if isinstance(entry, Sale) and inventory.market.records_lowest_prices:
             return inventory.lowest_prices(entry.slots)
         if isinstance(entry, Change):
             held = self._unended.get(entry.holder)
-            if held and held.refund_share:
+            if held and held.lowest_prices:
                 return lowest_in_change(inventory, entry.old_slots, entry.slots)
         return ()
 

@@ -12,10 +12,12 @@ from dpos.names import fold
 from dpos.plumbing.command import to_json
 from dpos.plumbing.times import timestamp
 from mvno_server.admin.history import rows_of_each_slice
+from mvno_server.admin.prices_now import prices_now
 from mvno_server.admin.reader_time import state_at
 from mvno_server.admin.time_range import ALL_TIME, TimeRange
 from mvno_server.ledger.base import Ledger
 from mvno_server.state.market_state import MarketState
+from mvno_server.state.own_policy import PolicyFiles
 from mvno_server.state.slices import Slice, SliceState, slice_of
 
 EXPORT_FORMAT = 1
@@ -52,7 +54,8 @@ class StatusData(TypedDict):
     sold: dict[str, Decimal]
     revenue: Decimal
     capacity: dict[str, Decimal]
-    prices: dict[str, Decimal]
+    prices: dict[str, Decimal] | None
+    why_no_prices: NotRequired[str]
     units: dict[str, str]
     pricing: str
     clock_steps: ClockStepsData | None
@@ -82,20 +85,23 @@ class SliceData(TypedDict):
     units: dict[str, str]
 
 
-def status(ledger: Ledger, now: int) -> StatusData:
+def status(ledger: Ledger, now: int, policies: PolicyFiles = ()) -> StatusData:
     """What is sold now. Leases that ran out while no server was running count as ended."""
-    state = state_at(ledger, now)
+    state = state_at(ledger, now, policies)
     market, inventory = state.market, state.inventory
+    prices, why_none = prices_now(inventory)
     data: StatusData = {
         "slices": inventory.slices,
         "sold": dict(zip(market.names, inventory.sold, strict=True)),
         "revenue": inventory.revenue,
         "capacity": dict(zip(market.names, market.capacity, strict=True)),
-        "prices": dict(zip(market.names, inventory.quote(), strict=True)),
+        "prices": dict(zip(market.names, prices, strict=True)) if prices else None,
         "units": {resource.name: resource.unit for resource in market.resources},
         "pricing": market.pricing,
         "clock_steps": None,
     }
+    if why_none:
+        data["why_no_prices"] = why_none
     steps = state.clock_steps
     if steps.times:
         data["clock_steps"] = {

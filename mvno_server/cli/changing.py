@@ -14,7 +14,13 @@ from dpos.plumbing.command import (
     print_json,
 )
 from dpos.plumbing.times import wall_clock
-from mvno_server.cli.options import LedgerOption, MarketArgument
+from mvno_server.cli.options import (
+    LedgerOption,
+    MarketArgument,
+    PolicyOption,
+    read_policies,
+    read_terms,
+)
 from mvno_server.ledger import open_ledger
 
 app = typer.Typer()
@@ -51,25 +57,37 @@ def terms(
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Show and check the difference, and change nothing.")
     ] = False,
+    policy: PolicyOption = None,
+    built_in: Annotated[
+        bool, typer.Option("--built-in", help="Leave your own policy for the market file's.")
+    ] = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Put a changed market file in force. Sales already made stand."""
-    from dpos.files.market_file import read_market
     from mvno_server.admin.cautions import cautions
+    from mvno_server.admin.prices_now import why_it_cannot_price
     from mvno_server.admin.reader_time import state_at
     from mvno_server.admin.send_directive import send_directive
     from mvno_server.state.terms import differences, objection
     from mvno_server.writer.directives import PutInForce
 
-    new = read_market(market)
+    if policy and built_in:
+        raise InputError("give --policy or --built-in, not both")
+    policies = read_policies(policy)
+    new = read_terms(market, policies)
     entry = None
     with open_ledger(ledger) as opened:
         state = state_at(opened, wall_clock())
+    if state.market.own_policy and not (policy or built_in):
+        raise InputError(
+            f"nothing was changed: {state.market.pricing}, a policy of your own, is in force; "
+            f"name it or another with --policy, or pass --built-in to change to {new.pricing}"
+        )
     changes = differences(state.market, new)
     if changes and not as_json:
         rows = [[cell or "-" for cell in change] for change in changes]
         print(columns([["term", "in force", "new"], *rows]), flush=True)
-    reason = objection(state.inventory, new)
+    reason = objection(state.inventory, new) or why_it_cannot_price(state.inventory, new, policies)
     if reason:
         raise InputError(f"nothing was changed: {reason}")
     for caution in cautions(state, new):

@@ -10,7 +10,7 @@ import typer
 from dpos.errors import DposError, InputError
 from dpos.plumbing.address import is_loopback, parse_address
 from dpos.plumbing.command import JsonFlag, examples, print_json
-from mvno_server.cli.options import LedgerOption
+from mvno_server.cli.options import LedgerOption, PolicyOption, read_policies
 
 app = typer.Typer()
 
@@ -28,6 +28,7 @@ def watch(
     provisioning: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Show the failures in `provision --report`.")
     ] = None,
+    policy: PolicyOption = None,
 ) -> None:
     """Serve one read-only page that follows the ledger, until SIGTERM or Ctrl-C."""
     from mvno_server.watch.board import Board
@@ -39,7 +40,9 @@ def watch(
             f"other machines can reach {address}, and the page names tenants, with no TLS and no "
             "login: use a loopback address, or pass --insecure"
         )
-    board = Board.when_ready(ledger, lambda why: print(f"waiting: {why}", file=sys.stderr))
+    board = Board.when_ready(
+        ledger, lambda why: print(f"waiting: {why}", file=sys.stderr), read_policies(policy)
+    )
     with board, Site(board, address, host or (), provisioning) as site:
         print(f"listening on http://{site.address}/", flush=True)
         with suppress(KeyboardInterrupt):

@@ -1,13 +1,19 @@
 """What the commands of dpos-mvno share."""
 
+import sys
 import warnings
+from contextlib import redirect_stdout
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from mvno_server.ledger import open_ledger
 from mvno_server.ledger.base import Ledger
+
+if TYPE_CHECKING:
+    from dpos.market import Market
+    from dpos.policy_file import PolicyFile
 
 MarketArgument = Annotated[Path, typer.Argument(help="The market file.")]
 LedgerOption = Annotated[
@@ -19,6 +25,10 @@ LedgerOption = Annotated[
         help="A SQLite file, or a postgresql:// URL.",
     ),
 ]
+PolicyOption = Annotated[
+    str | None,
+    typer.Option(metavar="FILE.py:Class", help="A pricing policy of your own. The file is run."),
+]
 FromOption = Annotated[
     str | None,
     typer.Option("--from", metavar="TIME", help='A period\'s start, as "2027-03-01 UTC".'),
@@ -26,6 +36,23 @@ FromOption = Annotated[
 UntilOption = Annotated[
     str | None, typer.Option("--until", metavar="TIME", help="Its end, which is not part of it.")
 ]
+
+
+def read_policies(*named: str | None) -> "list[PolicyFile]":
+    """The files that --policy names. No other code of a user's is ever run."""
+    from dpos.policy_file import read_policy
+
+    # What a file prints as it loads must not mix with our output.
+    with redirect_stdout(sys.stderr):
+        return [read_policy(text) for text in named if text is not None]
+
+
+def read_terms(path: Path, policies: "list[PolicyFile]") -> "Market":
+    """A market file's terms, under the policy that --policy names, if it names one."""
+    from dpos.files.market_file import read_live_market
+
+    with redirect_stdout(sys.stderr):
+        return read_live_market(path, policies[0] if policies else None)
 
 
 def open_to_show(location: str) -> Ledger:

@@ -18,8 +18,10 @@ from dpos.plumbing.times import for_people, wall_clock
 from mvno_server.cli.options import (
     FromOption,
     LedgerOption,
+    PolicyOption,
     UntilOption,
     open_to_show,
+    read_policies,
     warn_if_unknown,
 )
 
@@ -32,21 +34,24 @@ class ExportFormat(StrEnum):
 
 
 @app.command(epilog=examples("dpos-mvno status --ledger market.db"))
-def status(ledger: LedgerOption, as_json: JsonFlag = False) -> None:
+def status(ledger: LedgerOption, policy: PolicyOption = None, as_json: JsonFlag = False) -> None:
     """Show what is sold, the prices and the revenue."""
     from mvno_server.admin import views
 
     with open_to_show(ledger) as opened:
-        now = views.status(opened, wall_clock())
+        now = views.status(opened, wall_clock(), read_policies(policy))
     if as_json:
         print_json(dict(now))
         return
     print(f"Active slices: {now['slices']}. Revenue: {figure(now['revenue'])}.")
     rows = [["resource", "sold", "capacity", f"price ({now['pricing']})"]]
     for name, unit in now["units"].items():
-        figures = now["sold"][name], now["capacity"][name], now["prices"][name]
-        rows.append([f"{name} ({unit})" if unit else name, *map(figure, figures)])
+        figures = now["sold"][name], now["capacity"][name]
+        price = figure(now["prices"][name]) if now["prices"] else "-"
+        rows.append([f"{name} ({unit})" if unit else name, *map(figure, figures), price])
     print(columns(rows))
+    if "why_no_prices" in now:
+        print(f"No prices are shown: {now['why_no_prices']}.")
     if "calendar" in now:
         print(
             f"That is this slot, of {now['slot_seconds']:,} s. Scheduled later: {now['scheduled']}."
@@ -59,12 +64,19 @@ def status(ledger: LedgerOption, as_json: JsonFlag = False) -> None:
 
 
 @app.command(epilog=examples("dpos-mvno audit --ledger market.db"))
-def audit(ledger: LedgerOption, as_json: JsonFlag = False) -> None:
+def audit(
+    ledger: LedgerOption,
+    policy: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FILE.py:Class", help="Each policy of your own that has set prices."),
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
     """Replay the ledger, and check every price and sale. Exits with 1 if one is wrong."""
     from mvno_server.admin.audit import audit as replay
 
     with open_to_show(ledger) as opened:
-        counts = replay(opened)
+        counts = replay(opened, read_policies(*(policy or [])))
     if as_json:
         print_json({"ok": True, "entries": counts})
     else:

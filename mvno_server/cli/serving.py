@@ -12,7 +12,13 @@ from dpos.plumbing.address import DEFAULT_ADDRESS, parse_address
 from dpos.plumbing.command import (
     examples,
 )
-from mvno_server.cli.options import LedgerOption, MarketArgument
+from mvno_server.cli.options import (
+    LedgerOption,
+    MarketArgument,
+    PolicyOption,
+    read_policies,
+    read_terms,
+)
 
 app = typer.Typer()
 
@@ -46,15 +52,16 @@ def serve(
     metrics: Annotated[
         str | None, typer.Option(metavar="HOST:PORT", help="Serve Prometheus metrics there.")
     ] = None,
+    policy: PolicyOption = None,
     stop_on_eof: Annotated[bool, typer.Option("--stop-on-eof", hidden=True)] = False,
     driven_from: Annotated[int | None, typer.Option(hidden=True)] = None,
 ) -> None:
     """Post prices and admit tenants, until SIGTERM or Ctrl-C."""
-    from dpos.files.market_file import read_market
     from mvno_server.serve import server
 
     if not 0 < turn_timeout <= 3600:
         raise InputError(f"--turn-timeout must be above 0 and at most 3600, not {turn_timeout}")
+    policies = read_policies(policy)
     settings = server.Settings(
         listen=parse_address(listen),
         ledger=ledger,
@@ -67,8 +74,9 @@ def serve(
         metrics=parse_address(metrics) if metrics else None,
         stop_on_eof=stop_on_eof,
         driven_from=driven_from,
+        policies=policies,
     )
-    server.serve(read_market(market), settings)
+    server.serve(read_terms(market, policies), settings)
 
 
 @app.command(epilog=examples("dpos-mvno certs certs --host mvno.example.org --tenant acme"))

@@ -6,7 +6,7 @@ value, which is also how the rows of earlier formats are read.
 
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import ClassVar, NamedTuple, TypedDict
+from typing import Any, ClassVar, NamedTuple, TypedDict
 
 from dpos.accounts import account_of
 from dpos.admission import Snapshot
@@ -19,6 +19,8 @@ from dpos.templates import TemplateData
 
 HoldingsData = dict[str, dict[range, Amounts]]
 """For each account, the sum of the demands of its slices that have the same slots."""
+Learned = dict[str, Any]
+"""The values of a policy's memory that one turn changed, as numbers or nested lists of them."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,6 +102,8 @@ class TurnEntry(Quoted):
     identity: str | None = None
     """The name in the tenant's certificate."""
     seen_before: bool = False
+    learned: Learned | None = None
+    """Set only under a user's own policy, so that a reader need not run it."""
 
 
 class TurnFields(QuotedFields):
@@ -107,6 +111,7 @@ class TurnFields(QuotedFields):
 
     identity: str | None
     seen_before: bool
+    learned: Learned | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -141,7 +146,7 @@ class Sale(TurnEntry):
     """Whether the payment was taken from the account's balance."""
     refund_share: Decimal = ZERO
     lowest_prices: Amounts = ()
-    """Set with a share: the price of one unit of each resource in its cheapest slot."""
+    """If the market records them: the price of a unit of each resource in its cheapest slot."""
 
     @property
     def account(self) -> str:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from typing import Any
 
 from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, start_http_server
@@ -14,7 +15,7 @@ from dpos.files.market_file import market_to_data
 from dpos.outcome import Outcome
 from dpos.plumbing.address import Address
 from dpos.plumbing.times import timestamp
-from mvno_server.commands import RefusalError
+from mvno_server.commands import PolicyFailedError, RefusalError
 from mvno_server.ledger.entries import (
     Change,
     ClockStep,
@@ -27,6 +28,7 @@ from mvno_server.ledger.entries import (
     TurnEntry,
 )
 from mvno_server.log import Log
+from mvno_server.state.own_policy import PolicyError
 from mvno_server.turns.state_machine import Turns
 
 _BUCKETS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5)
@@ -96,6 +98,17 @@ class Metrics(Collector):
         if refusal.outcome:
             self.turns[refusal.outcome] += 1
         self._log.write("refused", status=refusal.status.name, reason=str(refusal))
+        if isinstance(refusal, PolicyFailedError):
+            self._log.write("policy_failed", error=refusal.cause)
+
+    def note_if_policy_fails(self) -> None:
+        """Tell of a policy that cannot post prices now, before a tenant finds that out."""
+        committed = self._machine.committed
+        try:
+            if committed:
+                committed.inventory.quote()
+        except PolicyError as error:
+            self._log.write("policy_failed", error=str(error))
 
     def expose(self, address: Address) -> Address:
         """Serve /metrics over HTTP, and say where."""
@@ -132,11 +145,13 @@ class Metrics(Collector):
         market, inventory = committed.inventory.market, committed.inventory
         yield GaugeMetricFamily("dpos_slices", "Active slices.", inventory.slices)
         yield GaugeMetricFamily("dpos_revenue", "Payments less refunds.", float(inventory.revenue))
-        for name, text, amounts in (
+        gauges = [
             ("dpos_sold", "Units sold.", inventory.sold),
             ("dpos_capacity", "Units in all.", market.capacity),
-            ("dpos_price", "The price of a unit.", inventory.quote()),
-        ):
+        ]
+        with suppress(PolicyError):
+            gauges.append(("dpos_price", "The price of a unit.", inventory.quote()))
+        for name, text, amounts in gauges:
             gauge = GaugeMetricFamily(name, text, labels=["resource"])
             for resource, units in zip(market.names, amounts, strict=True):
                 gauge.add_metric([resource], float(units))

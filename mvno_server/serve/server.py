@@ -32,6 +32,7 @@ from mvno_server.serve.engine import Engine
 from mvno_server.serve.metrics import Metrics
 from mvno_server.serve.parent import DrivenClock, listen_to_parent
 from mvno_server.serve.service import MarketService
+from mvno_server.state.own_policy import PolicyFiles, policy_of
 from mvno_server.state.terms import UNPROVEN_NAMES
 from mvno_server.turns.state_machine import Turns
 from mvno_server.turns.window import Window
@@ -70,6 +71,7 @@ class Settings:
     stop_on_eof: bool
     driven_from: int | None
     """The first time of a clock that the parent process sets."""
+    policies: PolicyFiles = ()
 
     @property
     def identifies(self) -> bool:
@@ -117,7 +119,14 @@ async def _serve(
 ) -> None:
     clock = Clock() if settings.driven_from is None else DrivenClock(settings.driven_from)
     timer = time.monotonic
-    leadership = Leadership(ledger, market, clock, log.write, trusts_names=settings.trusts_names)
+    leadership = Leadership(
+        ledger,
+        market,
+        clock,
+        log.write,
+        trusts_names=settings.trusts_names,
+        policies=settings.policies,
+    )
     first = leadership.start()
     stop = _stop_event()
     if settings.stop_on_eof:
@@ -134,12 +143,14 @@ async def _serve(
     checks = health.aio.HealthServicer()
     health_pb2_grpc.add_HealthServicer_to_server(checks, server)
     _reflect(server)
+    metrics.note_if_policy_fails()
     scrape = metrics.expose(settings.metrics) if settings.metrics else None
     address = _bind(server, settings.listen, credentials)
     await _report_health(checks, turns)
     await server.start()
     log.write("listening", address=str(address), metrics=scrape and str(scrape))
-    promise = promise_of(Inventory(market).policy, market, settings.window)
+    empty = Inventory(market, policy_of(market, settings.policies))
+    promise = promise_of(empty.policy, market, settings.window)
     lines = [f"pricing: {market.pricing}: {promise}" if promise else f"pricing: {market.pricing}"]
     if scrape:
         lines.append(f"metrics on http://{scrape}/metrics")

@@ -12,9 +12,11 @@ from decimal import Decimal
 from itertools import takewhile
 
 from dpos.admission import Inventory
+from dpos.amounts import Amounts
 from dpos.changes import Claim, reordered
 from dpos.errors import InputError
 from dpos.market import Market
+from dpos.outcome import Outcome
 from dpos.periods import from_slot, slot_at
 from dpos.pricing import REVISION
 from mvno_server.ledger.base import LAST_SEQ, DamagedLedgerError, Ledger, Row
@@ -27,6 +29,7 @@ from mvno_server.ledger.entries import (
     Ending,
     Entry,
     Expiry,
+    Learned,
     NewTerms,
     Opening,
     Revision,
@@ -36,6 +39,7 @@ from mvno_server.ledger.entries import (
 )
 from mvno_server.state.balances import Movement, move_money
 from mvno_server.state.holdings import Holdings
+from mvno_server.state.own_policy import OwnPolicy, PolicyFiles, policy_of
 
 
 def _version(seq: int, market: Market) -> TermsVersion:
@@ -45,8 +49,8 @@ def _version(seq: int, market: Market) -> TermsVersion:
 class MarketState:
     """The state after the row `last`. It grows with the accounts, and not with the turns."""
 
-    def __init__(self, ledger: Ledger) -> None:
-        """The state when the market opened."""
+    def __init__(self, ledger: Ledger, policies: PolicyFiles = ()) -> None:
+        """The state when the market opened. Only prices need the files of a user's `policies`."""
         first = ledger.opening()
         if first is None:
             raise InputError(f"the ledger {ledger.name} is empty: {ledger.why_empty()}")
@@ -55,9 +59,11 @@ class MarketState:
             raise DamagedLedgerError(ledger.name, "it does not begin with a market")
         self.market_id = hashlib.sha256(first.body.encode()).hexdigest()[:8]
         self.ledger = ledger
+        self.policies = policies
         self._check_revision(opening.revision)
         slot = slot_at(opening.market, opening.at)
-        self.inventory = Inventory(opening.market, slot=slot, revision=opening.revision)
+        kind = policy_of(opening.market, policies)
+        self.inventory = Inventory(opening.market, kind, slot, opening.revision)
         self.balances: dict[str, Decimal] = {}
         self.holdings = Holdings() if opening.market.limits_holdings else None
         """Kept only while the terms have a `per_account`."""
@@ -71,9 +77,11 @@ class MarketState:
         """The versions of the terms that have been read, by their entries."""
 
     @classmethod
-    def resume(cls, ledger: Ledger, until: int = LAST_SEQ) -> "MarketState":
+    def resume(
+        cls, ledger: Ledger, until: int = LAST_SEQ, policies: PolicyFiles = ()
+    ) -> "MarketState":
         """The state now, or after an entry: the last checkpoint, and the entries since."""
-        state = cls(ledger)
+        state = cls(ledger, policies)
         row = ledger.last_checkpoint(until)
         if row:
             checkpoint = decode(row)
@@ -156,7 +164,8 @@ class MarketState:
                 self.inventory.change(old, new, entry.payment)
                 self.inventory.pay_back(entry.refund)
             case NewTerms():
-                self.inventory = self.inventory.under(entry.market)
+                kind = policy_of(entry.market, self.policies)
+                self.inventory = self.inventory.under(entry.market, kind)
                 self.terms_versions.append(_version(row.seq, entry.market))
                 self._markets[row.seq] = entry.market
                 self.holdings = Holdings(entry.holdings) if self.market.limits_holdings else None
@@ -168,10 +177,23 @@ class MarketState:
             case Checkpoint():
                 self.checkpoint_seq = row.seq
                 self.checkpoint_size = len(row.body)
+        if self.market.own_policy and isinstance(entry, TurnEntry) and entry.learned:
+            assert isinstance(self.inventory.policy, OwnPolicy)
+            self.inventory.policy.remember(entry.learned)
         if self.holdings:
             self._note_holdings(self.holdings, entry)
         self.last = row
         return move_money(self.balances, entry, self.market)
+
+    def would_learn(
+        self, outcome: Outcome, demand: Amounts, *, seen_before: bool
+    ) -> Learned | None:
+        """What a user's own policy makes of a turn that ends so. Raises PolicyError if it fails."""
+        if self.market.own_policy is None or self.market.slot_ms:
+            return None
+        assert isinstance(self.inventory.policy, OwnPolicy)
+        turn = self.inventory.turn_if(outcome, demand, first_visit=not seen_before)
+        return self.inventory.policy.learned_from(turn)
 
     def advance(self, now: int) -> None:
         """Let time pass. What that changes follows from the time, and so needs no entry."""
@@ -196,7 +218,7 @@ class MarketState:
         """Go on from a checkpoint."""
         self._check_revision(kept.inventory.get("revision", 1))
         if kept.market:
-            self.inventory = Inventory(kept.market)
+            self.inventory = Inventory(kept.market, policy_of(kept.market, self.policies))
         self.inventory.restore(kept.inventory, slot_at(self.market, kept.at))
         first = self.terms_versions[0]._replace(expired_through=kept.expired_through)
         later = kept.later_eras or []

@@ -62,15 +62,15 @@ def money_of_change(state: MarketState, held: Slice, new: Claim, due: Decimal) -
 
 
 def lowest_once_changed(state: MarketState, held: Slice, new: Claim, quoted: Amounts) -> Amounts:
-    """A slice's lowest prices after a change. They are kept only for one that has a share."""
-    if not held.refund_share:
+    """A slice's lowest prices after a change. They are kept only if its sale recorded them."""
+    if not held.lowest_prices:
         return ()
     before = _payments(state, held).lowest_prices
     return lowest_after_change(before, held.claim(state.market), new, quoted)
 
 
 def with_lowest_prices(state: MarketState, held: Slice, rows: Iterable[Row]) -> Slice:
-    """A slice that was sold with no share has none on record, so its quotes are made again."""
+    """If a slice has none on record, its quotes are made again. That may raise PolicyError."""
     if held.lowest_prices or held.state is SliceState.SCHEDULED:
         return held
     past = None
@@ -82,7 +82,7 @@ def with_lowest_prices(state: MarketState, held: Slice, rows: Iterable[Row]) -> 
             continue
         origin = entry.quoted_after or row.seq - 1
         if past is None or not 0 <= origin - past.last.seq <= _NEARBY:
-            past = MarketState.resume(state.ledger, until=origin)
+            past = MarketState.resume(state.ledger, origin, state.policies)
         past.read_on(until=origin)
         inventory = past.inventory.copy()
         bought_in = slot_at(past.market, entry.at)

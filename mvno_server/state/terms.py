@@ -91,6 +91,12 @@ def check_market(ledger: Ledger, market: Market) -> None:
     found = differences(state.market, market)
     if not found:
         return
+    if state.market.own_policy != market.own_policy:
+        raise InputError(
+            f"the ledger {ledger.name} is priced by {_policy(state.market)}, "
+            f"not by {_policy(market)}; {_how_to_serve(state.market)}, "
+            "or put this policy in force with `dpos-mvno terms`"
+        )
     term, in_force, in_file = found[0]
     difference = f"its {term} is {in_force or 'not set'}, not {in_file or 'unset'}"
     if _was_in_force(state, market):
@@ -105,6 +111,18 @@ def check_market(ledger: Ledger, market: Market) -> None:
     )
 
 
+def _policy(market: Market) -> str:
+    if market.own_policy is None:
+        return f"the built-in policy {market.pricing}"
+    return f"{market.pricing} from a file with the digest {market.own_policy.digest[:12]}"
+
+
+def _how_to_serve(market: Market) -> str:
+    if market.own_policy is None:
+        return "serve without --policy"
+    return f"name that file with --policy FILE.py:{market.pricing}"
+
+
 def _was_in_force(state: MarketState, market: Market) -> bool:
     for version in state.terms_versions:
         (row,) = state.ledger.newest([Opening.kind, NewTerms.kind], version.seq, 1)
@@ -117,7 +135,10 @@ def _was_in_force(state: MarketState, market: Market) -> bool:
 def _terms(market: Market) -> dict[str, str]:
     """Each term that is set, as text. What is off is left out, as it is in a market's file."""
     data = market_to_data(market)
-    terms: dict[str, object] = {"list of resources": list(market.names), **data["market"]}
+    terms: dict[str, object] = {"list of resources": list(market.names), "pricing": market.pricing}
+    if market.own_policy:
+        terms["digest of the policy's file"] = market.own_policy.digest
+    terms |= data["market"]
     for resource in data["resources"]:
         name = resource.pop("name")
         if "cost_tiers" in resource:

@@ -19,10 +19,12 @@ from mvno_server.commands import (
     Buy,
     ChangeSlice,
     CommittedState,
+    PolicyFailedError,
     Quote,
     RefusalError,
     Status,
 )
+from mvno_server.state.own_policy import PolicyError
 from mvno_server.state.slices import Slice, SliceState
 from mvno_server.turns.calls import Call
 from mvno_server.turns.requests import checked_amounts, checked_purchase, checked_template
@@ -71,7 +73,10 @@ def quote_for(call: Call, committed: CommittedState, now: int) -> Quote:
         granted = call.held.expires_at if call.held else None
         with _period_refused():
             check_end(committed.market, period, now, granted or 0)
-    return committed.quote_change(call.held, period) if call.held else committed.quote(period)
+    try:
+        return committed.quote_change(call.held, period) if call.held else committed.quote(period)
+    except PolicyError as error:
+        raise PolicyFailedError(error) from None
 
 
 def command_for(call: Call, quote: Quote, request: pb.NegotiateRequest) -> Buy | ChangeSlice:

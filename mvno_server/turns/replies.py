@@ -107,7 +107,7 @@ def slice_message(committed: CommittedState, held: Slice) -> pb.Slice:
         payment=to_text(held.paid),
         refunded=to_text(held.refunded) if held.refunded else None,
         refund_share=to_text(held.refund_share) if held.refund_share else None,
-        lowest_prices=map(to_text, held.lowest_prices),
+        lowest_prices=map(to_text, held.lowest_prices) if held.refund_share else (),
         changes=held.changes,
         reason=held.reason,
         expires_at_ms=held.expires_at,

@@ -77,6 +77,7 @@ from mvno_server.commands import (
     CommittedState,
     DeclineQuote,
     LookUp,
+    PolicyFailedError,
     ReadBalance,
     RefusalError,
     ReleaseSlice,
@@ -85,6 +86,7 @@ from mvno_server.commands import (
     Status,
     StoreTemplate,
 )
+from mvno_server.state.own_policy import PolicyError
 from mvno_server.state.slices import Slice
 from mvno_server.turns import replies
 from mvno_server.turns.calls import Action, Call, Stage
@@ -120,7 +122,10 @@ class Turns:
     def prices(self, request: pb.GetPricesRequest) -> pb.GetPricesResponse:
         """The prices now. They are on disk, so a slow disk does not hold them up."""
         committed = self._require_selling(needs_writer=False)
-        return replies.prices(committed, request, self._now(committed))
+        try:
+            return replies.prices(committed, request, self._now(committed))
+        except PolicyError as error:
+            raise PolicyFailedError(error) from None
 
     # Events.
 

@@ -1,6 +1,7 @@
 """What the page shows. Its cost does not grow with the ledger."""
 
 from collections import deque
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -12,12 +13,14 @@ from dpos.pages.render import render
 from dpos.periods import bookable_slots
 from dpos.plumbing.times import timestamp
 from mvno_server.admin.follower import Follower
+from mvno_server.admin.prices_now import prices_now
 from mvno_server.admin.views import exported
 from mvno_server.ledger.base import Row
 from mvno_server.ledger.codec import decode
 from mvno_server.ledger.entries import Decline, Entry, NoCapacity, Sale, TurnEntry
 from mvno_server.provision.report import notes_on
 from mvno_server.state.market_state import MarketState
+from mvno_server.state.own_policy import PolicyError
 from mvno_server.state.slices import slice_of
 from mvno_server.watch.accounts import accounts_shown
 
@@ -50,12 +53,15 @@ class Board(Follower):
         if self.problem:
             raise DposError(self.problem)
         market, inventory = state.market, state.inventory
+        prices, why_no_prices = prices_now(inventory)
+        shown = prices or [None] * len(market.resources)
         found = state.ledger.of_holders(self._holders)
         return render(
             "mvno_server.watch",
             "board.html",
             state=state,
-            resources=list(zip(market.resources, inventory.sold, inventory.quote(), strict=True)),
+            resources=list(zip(market.resources, inventory.sold, shown, strict=True)),
+            why_no_prices=why_no_prices,
             charts=[self._quotes(state), *(_calendar(state) if market.slot_ms else ())],
             turns=[turn for _, turn in self._turns],
             listed=_LISTED,
@@ -100,17 +106,15 @@ def _calendar(state: MarketState) -> list[Chart]:
     terms = inventory.policy.terms
     every = -(-len(slots) // _SLOTS_DRAWN)
     shares = 100 * inventory.calendar.units(slots) / [float(units) for units in market.capacity]
+    tables = [
+        ("sold", "Calendar: share sold", "Of each resource's capacity, in each slot.", "%", shares)
+    ]
+    with suppress(PolicyError):
+        prices = inventory.slot_prices(slots) / terms.floor
+        caption = "Of each slot, as a multiple of the floor."
+        tables.append(("prices", "Calendar: prices", caption, "×", prices))
     charts = []
-    for name, title, caption, mark, table in (
-        ("sold", "Calendar: share sold", "Of each resource's capacity, in each slot.", "%", shares),
-        (
-            "prices",
-            "Calendar: prices",
-            "Of each slot, as a multiple of the floor.",
-            "×",
-            inventory.slot_prices(slots) / terms.floor,
-        ),
-    ):
+    for name, title, caption, mark, table in tables:
         firsts = np.arange(0, len(slots), every)
         xs = (firsts * market.slot_ms / unit).tolist()
         peaks = np.maximum.reduceat(table, firsts)

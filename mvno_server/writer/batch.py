@@ -3,6 +3,8 @@
 from collections import OrderedDict
 from collections.abc import Collection
 
+from dpos.amounts import Amounts
+from dpos.outcome import Outcome
 from dpos.pricing import REVISION
 from mvno_server.commands import Quote
 from mvno_server.ledger.base import Row
@@ -80,13 +82,17 @@ class Batch:
             "quoted_slot": None if quote.slot == self.state.inventory.slot else quote.slot,
         }
 
-    def turn(self, quote: Quote, identity: str | None) -> TurnFields:
-        """The same, and who was quoted."""
+    def turn(
+        self, quote: Quote, identity: str | None, outcome: Outcome, sold: Amounts = ()
+    ) -> TurnFields:
+        """The same, who was quoted, and what was learned. After a PolicyError there was no turn."""
         seen = False
         if identity:
             seen = identity in self._seen or self.state.ledger.has_seen(identity)
+        learned = self.state.would_learn(outcome, sold, seen_before=seen)
+        if identity:
             self._seen.add(identity)
-        return {**self.quoted(quote), "identity": identity, "seen_before": seen}
+        return {**self.quoted(quote), "identity": identity, "seen_before": seen, "learned": learned}
 
     def _checkpoint_if_due(self) -> None:
         state = self.state

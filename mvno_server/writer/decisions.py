@@ -15,6 +15,7 @@ from mvno_server.commands import (
     ChangeSlice,
     Command,
     DeclineQuote,
+    PolicyFailedError,
     Quote,
     ReadBalance,
     RefusalError,
@@ -28,6 +29,7 @@ from mvno_server.ledger.entries import Change, Decline, NoCapacity, Release, Sal
 from mvno_server.state.limits import denial
 from mvno_server.state.market_state import MarketState
 from mvno_server.state.money import lowest_once_changed, money_of_change, refund_at_end
+from mvno_server.state.own_policy import PolicyError
 from mvno_server.state.slices import Slice, SliceState, sold
 from mvno_server.writer.batch import Batch
 
@@ -38,13 +40,15 @@ def decide(batch: Batch, command: Command) -> Answer:
         return _decide(batch, command)
     except RefusalError as refusal:
         return refusal
+    except PolicyError as error:
+        return PolicyFailedError(error)
 
 
 def _decide(batch: Batch, command: Command) -> Answer:
     state = batch.state
     if isinstance(command, DeclineQuote):
         if not _under_old_terms(state, command.quote):
-            batch.record(Decline(**batch.turn(command.quote, command.identity)))
+            batch.record(Decline(**batch.turn(command.quote, command.identity, Decline.outcome)))
         return None
     if isinstance(command, ReadBalance):
         return _balance(state, command.account)
@@ -84,7 +88,8 @@ def _sell(batch: Batch, command: Buy) -> Answer:
     _check_allowed(denial(state, account, wanted, quote.period, due))
     short = state.inventory.short_of(purchase.demand, quote.slots)
     if short:
-        batch.record(NoCapacity(**batch.turn(quote, command.identity), demand=purchase.demand))
+        turn = batch.turn(quote, command.identity, NoCapacity.outcome)
+        batch.record(NoCapacity(**turn, demand=purchase.demand))
         return _short(state, short, purchase.demand, [wanted])
     lease = state.terms_versions[-1].lease_ms
     starts_at = expires_at = None
@@ -93,7 +98,7 @@ def _sell(batch: Batch, command: Buy) -> Answer:
     elif lease:
         expires_at = state.time + lease
     sale = Sale(
-        **batch.turn(quote, command.identity),
+        **batch.turn(quote, command.identity, Sale.outcome, purchase.demand),
         holder=command.holder,
         slice_id=secrets.token_hex(6),
         name=purchase.name,

@@ -19,12 +19,17 @@ from mvno_server.ledger.codec import decode, holder_of_credit
 from mvno_server.ledger.entries import Credit, HoldingsData, NewTerms, Revocation
 from mvno_server.state.holdings import Holdings
 from mvno_server.state.money import refund_at_end, with_lowest_prices
+from mvno_server.state.own_policy import PolicyError, why_missing
 from mvno_server.state.slices import SliceState
 from mvno_server.state.terms import UNPROVEN_NAMES, objection
 from mvno_server.writer.batch import Batch
 
 _LONGEST_REFERENCE = 200
 _IN_FULL = Decimal(1)
+_LACKS_THE_FILE = (
+    "the running server was not started with this policy's file; stop it and its standbys, "
+    "repeat this command, and start them with the same --policy"
+)
 
 
 class Revoke(NamedTuple):
@@ -72,8 +77,11 @@ def reply_in(answer: str) -> Reply:
     return Reply(entry, refusal)
 
 
-def obey(batch: Batch, body: str, *, trusts_names: bool = True) -> str:
-    """Record what a directive asks for, if it may be done, and get the answer to store."""
+def obey(batch: Batch, body: str, *, trusts_names: bool = True, sells: bool = False) -> str:
+    """Record what a directive asks for, if it may be done, and get the answer to store.
+
+    A process that `sells` takes no terms that it could not price.
+    """
     try:
         directive = _directive_in(body)
     except (
@@ -91,6 +99,8 @@ def obey(batch: Batch, body: str, *, trusts_names: bool = True) -> str:
         return json.dumps(_give_credit(batch, directive))
     if directive.market.prepaid and not trusts_names:
         return json.dumps(Reply(refusal=UNPROVEN_NAMES))
+    if sells and why_missing(directive.market, batch.state.policies):
+        return json.dumps(Reply(refusal=_LACKS_THE_FILE))
     return json.dumps(_put_in_force(batch, directive))
 
 
@@ -129,7 +139,10 @@ def _revoke(batch: Batch, directive: Revoke) -> Reply:
     share = ZERO
     if directive.refund:
         share = _IN_FULL
-        held = with_lowest_prices(state, held, batch.rows_of(directive.holder))
+        try:
+            held = with_lowest_prices(state, held, batch.rows_of(directive.holder))
+        except PolicyError as error:
+            return Reply(refusal=f"revoke it without --refund, which needs its old quotes: {error}")
     revocation = Revocation(
         **held.ending(state.market, state.time),
         **refund_at_end(state, held, share),

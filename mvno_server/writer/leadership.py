@@ -10,6 +10,7 @@ from dpos.market import Market
 from dpos.plumbing.times import Clock
 from mvno_server.commands import BatchResult, Command, CommittedState, RefusalError, Status
 from mvno_server.ledger.base import Ledger, LedgerError, LedgerLostError
+from mvno_server.state.own_policy import PolicyFiles, why_missing
 from mvno_server.state.terms import UNPROVEN_NAMES, check_market
 from mvno_server.writer.writer import Writer, open_market
 
@@ -25,7 +26,9 @@ class Leadership:
         log: Callable[..., None],
         *,
         trusts_names: bool = True,
+        policies: PolicyFiles = (),
     ) -> None:
+        self._policies = policies
         self._trusts_names = trusts_names
         self._ledger = ledger
         self._market = market
@@ -75,10 +78,15 @@ class Leadership:
         return result
 
     def _new_writer(self) -> Writer:
-        writer = Writer(self._ledger, self._clock, trusts_names=self._trusts_names)
+        writer = Writer(
+            self._ledger, self._clock, trusts_names=self._trusts_names, policies=self._policies
+        )
         # The terms may have changed while this server stood by.
         if writer.state.market.prepaid and not self._trusts_names:
             raise InputError(UNPROVEN_NAMES)
+        reason = why_missing(writer.state.market, self._policies)
+        if reason:
+            raise InputError(f"the terms have changed: {reason}")
         return writer
 
     def _check_market(self) -> None:

@@ -24,6 +24,7 @@ from mvno_server.ledger.codec import encode
 from mvno_server.ledger.entries import Opening, Sale, TemplateGiven
 from mvno_server.state.leases import Leases
 from mvno_server.state.market_state import MarketState
+from mvno_server.state.own_policy import PolicyFiles
 from mvno_server.state.slices import Slice
 from mvno_server.writer.batch import Batch
 from mvno_server.writer.decisions import decide
@@ -46,12 +47,14 @@ def open_market(ledger: Ledger, market: Market, clock: Clock) -> None:
 class Writer:
     """Sells from a ledger that this process leads."""
 
-    def __init__(self, ledger: Ledger, clock: Clock, *, trusts_names: bool = True) -> None:
+    def __init__(
+        self, ledger: Ledger, clock: Clock, *, trusts_names: bool = True, policies: PolicyFiles = ()
+    ) -> None:
         """`trusts_names`: whether certificates prove them, or the operator does without."""
         self._ledger = ledger
         self._trusts_names = trusts_names
         self._clock = clock
-        self.state = MarketState.resume(ledger)
+        self.state = MarketState.resume(ledger, policies=policies)
         self._time = Timekeeper(clock, self.state.time)
         self._leases = Leases(self.state)
         self._directives_read_at = clock.steady()
@@ -67,7 +70,8 @@ class Writer:
         batch.fetch({one.holder for one in commands if not isinstance(one, _WITHOUT_A_KEY)})
         answers = [decide(batch, command) for command in commands]
         replies = [
-            (name, obey(batch, body, trusts_names=self._trusts_names)) for name, body in directives
+            (name, obey(batch, body, trusts_names=self._trusts_names, sells=True))
+            for name, body in directives
         ]
         if batch.rows or replies:
             self._ledger.append(batch.rows, replies)

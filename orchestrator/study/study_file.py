@@ -10,7 +10,7 @@ from pydantic import Field, ValidationError
 
 from dpos.errors import InputError, excerpt, unknown
 from dpos.files.document import Document, Name, Section, Whole, explain, read_document
-from dpos.policy_file import Parameter
+from dpos.market import Parameter
 from orchestrator.scenarios.timed_workload import TimedWorkload
 from orchestrator.scenarios.workload import Workload
 from orchestrator.simulation.algorithms import Algorithm, algorithm_named, distinct_algorithms

@@ -27,12 +27,12 @@ class HandClock:
 class Harness:
     """Takes one command at a time to a writer."""
 
-    def __init__(self, ledger, clock):
-        self.ledger, self.clock = ledger, clock
+    def __init__(self, ledger, clock, policies=()):
+        self.ledger, self.clock, self.policies = ledger, clock, policies
         self.restart()
 
     def restart(self):
-        self.writer = Writer(self.ledger, self.clock)
+        self.writer = Writer(self.ledger, self.clock, policies=self.policies)
         self.do()
 
     def wait(self, milliseconds):
@@ -82,9 +82,9 @@ class Harness:
 
 
 @contextmanager
-def harness_for(location, terms, clock=None):
+def harness_for(location, terms, clock=None, policies=()):
     clock = clock or HandClock()
     with open_ledger(str(location), writer=True) as ledger:
         assert ledger.lead()
         open_market(ledger, terms, clock)
-        yield Harness(ledger, clock)
+        yield Harness(ledger, clock, policies)
