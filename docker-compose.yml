@@ -1,4 +1,4 @@
-# By default, the paper's market of 100 tenants. docs/compose.md has the settings and the overlays.
+# By default, the paper's market of 100 tenants. docs/how-to/compose.md has the settings and the overlays.
 x-build: &build
   context: .
   args:

@@ -1,1 +1,1 @@
-"""`make bench`: each figure beside its baseline, from one run. See docs/benchmarks.md."""
+"""`make bench`: each figure beside its baseline, from one run. See docs/reference/benchmarks.md."""

@@ -1,4 +1,4 @@
-"""A tenant built from protos/ and docs/protocol.md alone: python raw_client.py HOST:PORT
+"""A tenant built from protos/ and docs/reference/protocol.md alone: python raw_client.py HOST:PORT
 
 It needs grpcio, and the stubs that protoc makes of protos/dpos/v1/market.proto.
 """

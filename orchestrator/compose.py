@@ -1,4 +1,7 @@
-"""The steps that the Compose files run, each set by the environment. docs/compose.md lists them."""
+"""The steps that the Compose files run, each set by the environment.
+
+docs/how-to/compose.md lists them.
+"""
 
 import hashlib
 import os

@@ -3,7 +3,7 @@
     with Mvno("127.0.0.1:50051") as mvno:
         rental = mvno.rent(Tenant("acme", value=150, demand={"cpu": 20}), Wallet("acme.json"))
 
-The names below are the public API. docs/tenants.md describes them.
+The names below are the public API. docs/how-to/tenants.md describes them.
 """
 
 from dpos.errors import DposError, InputError

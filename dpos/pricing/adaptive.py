@@ -2,8 +2,8 @@
 
 The idea is that of Balseiro, Lu and Mirrokni (arXiv 2011.10124): raise a resource's price when it
 sells faster than its pace (what is left, over the tenants still expected), and lower it otherwise.
-docs/pricing.md says what this version adds and how the constants below were chosen. A ledger is
-audited by running this code again, so a change in its behaviour needs a new revision.
+docs/explanation/pricing.md says what this version adds and how the constants below were chosen.
+A ledger is audited by running this code again, so a change in its behaviour needs a new revision.
 """
 
 import numpy as np

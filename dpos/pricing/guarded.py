@@ -1,4 +1,7 @@
-"""A price curve with a worst-case ratio for any number of resources. Proof: docs/guarded.md."""
+"""A price curve with a worst-case ratio for any number of resources.
+
+docs/explanation/guarded.md has the proof.
+"""
 
 import numpy as np
 
@@ -26,7 +29,7 @@ class Guarded(Policy):
     def describe(self, window: int = 1, *, timed: bool = False) -> str:
         rest = "no slice ends"
         if timed and self.terms.tiers:
-            rest = "no slice ends early; that is for bookings of one slot (see docs/guarded.md)"
+            rest = "no slice ends early; that is for bookings of one slot"
         elif timed:
             rest = "no slice ends early; multiply by the most slots that a booking holds"
         small, medium, large = (self.bound(share, window)[0] for share in (0, 0.01, 0.1))

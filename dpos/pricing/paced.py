@@ -7,8 +7,8 @@ So that nobody can steer it for free, a booking teaches in proportion to what it
 counts by its share times its slots. The part that no refund returns counts at the sale, and the
 rest slot by slot, as each passes with the booking still held.
 
-docs/pricing-in-time.md says how the constants were chosen. A ledger is audited by running this code
-again, so a change in its behaviour needs a new revision.
+docs/explanation/pricing-in-time.md says how the constants were chosen. A ledger is audited by
+running this code again, so a change in its behaviour needs a new revision.
 """
 
 import math

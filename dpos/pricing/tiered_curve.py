@@ -1,4 +1,6 @@
-"""The curve of `guarded` where costs are in tiers. docs/guarded.md derives it and proves its bound.
+"""The curve of `guarded` where costs are in tiers.
+
+docs/explanation/guarded.md derives it and proves its bound.
 
 The price p starts at the cost, and rises with the share sold y as
 

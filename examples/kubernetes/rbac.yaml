@@ -1,5 +1,5 @@
 # All that the provisioner needs. Only the first role holds across the cluster.
-# Bind the others in each tenant's namespace, as docs/kubernetes.md shows.
+# Bind the others in each tenant's namespace, as docs/how-to/kubernetes.md shows.
 apiVersion: v1
 kind: Namespace
 metadata:

@@ -1,4 +1,4 @@
-"""Markets from Python. docs/python.md describes it, and the commands call it.
+"""Markets from Python. docs/how-to/python.md describes it, and the commands call it.
 
     scenario = load_scenario("market.toml", "tenants.csv")
     simulate(scenario, pricing="adaptive").welfare

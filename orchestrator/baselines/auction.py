@@ -1,4 +1,4 @@
-"""The paper's SCPA: an offline auction in rounds. docs/paper.md gives our reading of it."""
+"""The paper's SCPA: an offline auction in rounds. See docs/explanation/paper.md."""
 
 import math
 import time

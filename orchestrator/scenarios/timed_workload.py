@@ -1,4 +1,4 @@
-"""Random streams of bookings. docs/timed-experiments.md describes them."""
+"""Random streams of bookings. docs/how-to/timed-experiments.md describes them."""
 
 import math
 from typing import NamedTuple

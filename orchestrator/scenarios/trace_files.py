@@ -1,4 +1,7 @@
-"""Reading public traces of requests a row at a time, plain or gzipped. See docs/traces.md."""
+"""Reading public traces of requests a row at a time, plain or gzipped.
+
+docs/how-to/traces.md describes them.
+"""
 
 import csv
 import gzip

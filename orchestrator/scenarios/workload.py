@@ -1,4 +1,4 @@
-"""The paper's random workload, and variations of it. docs/paper.md gives our reading."""
+"""The paper's random workload, and variations of it. See docs/explanation/paper.md."""
 
 from dataclasses import dataclass
 from typing import Annotated, Self

@@ -1,4 +1,4 @@
-"""The four places where the paper cannot be followed literally (docs/paper.md)."""
+"""The four places where the paper cannot be followed literally (docs/explanation/paper.md)."""
 
 import numpy as np
 import pytest

@@ -156,7 +156,7 @@ def frozen(process):
 def test_the_docs_commands_set_it_up(cluster, serve, tmp_path):
     """They run as they stand, but for the server, which the test starts on a free port."""
     server = serve(terms=read_market(EXAMPLES / "market.toml"), ledger=str(tmp_path / "market.db"))
-    text = (ROOT / "docs" / "kubernetes.md").read_text("utf-8")
+    text = (ROOT / "docs/how-to/kubernetes.md").read_text("utf-8")
     script = "".join(re.findall(r"^```console\n(.*?)^```", text, re.M | re.S))
     script = re.sub(r"dpos-mvno serve .*&", "", script)
     shutil.copytree(EXAMPLES, tmp_path / "examples", ignore=shutil.ignore_patterns("*.json"))

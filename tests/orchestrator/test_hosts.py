@@ -60,7 +60,7 @@ def test_the_papers_market_on_three_workers_equals_tcpdump_on_the_mvnos_link(tmp
 
 
 def test_the_how_to_takes_three_hosts_to_a_report(tmp_path):
-    page = (ROOT / "docs/cluster.md").read_text("utf-8")
+    page = (ROOT / "docs/how-to/cluster.md").read_text("utf-8")
     blocks = re.findall(r"^```sh\n# On (10[\d.]+)\n(.*?)^```", page, re.M | re.S)
     with hosts(tmp_path, MVNO, "10.0.0.2", "10.0.0.3") as network:
         for address, block in blocks:
@@ -72,7 +72,7 @@ def test_the_how_to_takes_three_hosts_to_a_report(tmp_path):
 
 
 def test_the_how_tos_settings_give_dask_tls(tmp_path):
-    page = (ROOT / "docs/cluster.md").read_text("utf-8")
+    page = (ROOT / "docs/how-to/cluster.md").read_text("utf-8")
     (settings,) = re.findall(r"^```text\n(export .*?)^```", page, re.M | re.S)
     scheduler = f"tls://{MVNO}:8786"
     with hosts(tmp_path, MVNO) as network:

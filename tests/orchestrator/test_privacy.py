@@ -1,4 +1,4 @@
-"""Secrets stay home (docs/privacy.md)."""
+"""Secrets stay home (docs/explanation/privacy.md)."""
 
 import json
 import signal

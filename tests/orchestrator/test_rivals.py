@@ -160,7 +160,9 @@ def test_the_docs_tshark_command_decodes_a_runs_capture(tmp_path):
         3,
     )
     (tmp_path / "protos").symlink_to(ROOT / "protos")
-    (decode,) = re.findall(r"^tshark .*?[^\\]$", (ROOT / "docs/bytes.md").read_text(), re.M | re.S)
+    (decode,) = re.findall(
+        r"^tshark .*?[^\\]$", (ROOT / "docs/explanation/bytes.md").read_text(), re.M | re.S
+    )
     decoded = subprocess.check_output(["sh", "-c", decode], cwd=tmp_path, text=True)
     for tenant in result["tenants"]:
         assert (f"name = {tenant['name']} " in decoded) == (tenant["outcome"] != "declined")

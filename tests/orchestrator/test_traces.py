@@ -147,7 +147,7 @@ def test_the_docs_commands_give_its_figures_from_longer_files(tmp_path, monkeypa
         else:
             (tmp_path / sample.name).write_bytes(longer)
     monkeypatch.chdir(tmp_path)
-    page = (ROOT / "docs/traces.md").read_text("utf-8")
+    page = (ROOT / "docs/how-to/traces.md").read_text("utf-8")
     for command in re.findall(r"^dpos-market (generate .*)", page, re.M):
         assert CliRunner().invoke(app, shlex.split(command)).exit_code == 0
     tables = api.study("traces", data="traces", out="out").to_dict()["tables"]

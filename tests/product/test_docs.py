@@ -12,7 +12,7 @@ import pytest
 from tests.support.commands import BIN, EXAMPLES, ROOT, need, need_program
 from tests.support.postgres import own_postgres
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 BLOCK = re.compile(r"^```(sh|python)\n(.*?)^```", re.M | re.S)
 # These have tests of their own, or take minutes.
 ELSEWHERE = re.compile(

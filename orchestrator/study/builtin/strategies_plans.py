@@ -1,4 +1,4 @@
-"""What one self-interested account may try. docs/strategies.md describes each strategy.
+"""What one self-interested account may try. docs/explanation/strategies.md describes each strategy.
 
 A strategy takes the orders that the account really needs, and returns those that it places.
 """
