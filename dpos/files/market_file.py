@@ -20,6 +20,7 @@ from dpos.files.document import (
     one_of,
     read_document,
 )
+from dpos.files.policy_file import PolicyFile
 from dpos.market import (
     DEFAULT_HORIZON_SLOTS,
     MAX_HORIZON_SLOTS,
@@ -31,7 +32,6 @@ from dpos.market import (
     Tier,
 )
 from dpos.names import distinct, fold
-from dpos.policy_file import PolicyFile
 from dpos.pricing import POLICIES, policy_named, why_unfit
 
 TIME_COLUMNS = ("arrival", "duration", "start")

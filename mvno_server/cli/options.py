@@ -12,8 +12,8 @@ from mvno_server.ledger import open_ledger
 from mvno_server.ledger.base import Ledger
 
 if TYPE_CHECKING:
+    from dpos.files.policy_file import PolicyFile
     from dpos.market import Market
-    from dpos.policy_file import PolicyFile
 
 MarketArgument = Annotated[Path, typer.Argument(help="The market file.")]
 LedgerOption = Annotated[
@@ -40,7 +40,7 @@ UntilOption = Annotated[
 
 def read_policies(*named: str | None) -> "list[PolicyFile]":
     """The files that --policy names. No other code of a user's is ever run."""
-    from dpos.policy_file import read_policy
+    from dpos.files.policy_file import read_policy
 
     # What a file prints as it loads must not mix with our output.
     with redirect_stdout(sys.stderr):

@@ -19,8 +19,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from dpos.errors import DposError
+from dpos.files.policy_file import PolicyFile
 from dpos.market import Market, PolicyId
-from dpos.policy_file import PolicyFile
 from dpos.pricing import Array, Policy, Terms, Turn, policy_named
 from mvno_server.ledger.entries import Learned
 

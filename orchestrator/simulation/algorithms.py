@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from dpos.errors import InputError, excerpt, require_extra, unknown
+from dpos.files.policy_file import PolicyFile, read_policy
 from dpos.market import Market
 from dpos.names import fold
-from dpos.policy_file import PolicyFile, read_policy
 from dpos.pricing import POLICIES, Policy, why_unfit
 from orchestrator.baselines.auction import auction
 from orchestrator.baselines.random_slicing import random_slicing

@@ -5,7 +5,7 @@ import pickle
 import pytest
 
 from dpos.errors import InputError
-from dpos.policy_file import read_policy
+from dpos.files.policy_file import read_policy
 
 SOURCE = """from dpos.pricing import Policy
 

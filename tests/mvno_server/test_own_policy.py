@@ -11,9 +11,9 @@ import tomli_w
 
 from dpos.errors import DposError, InputError
 from dpos.files.market_file import market_to_data, read_market
+from dpos.files.policy_file import read_policy
 from dpos.market import Tier
 from dpos.periods import Period
-from dpos.policy_file import read_policy
 from mvno_server.admin import views
 from mvno_server.admin.audit import audit
 from mvno_server.admin.send_directive import obey_as_guest
