@@ -54,7 +54,7 @@ def parse_start(given: object) -> datetime | timedelta | None:
     if isinstance(given, timedelta):
         return parse_duration(given) if given else given
     # Most tenants name no start, and need not wait for the libraries of dates and zones.
-    from dpos.files.moments import WITH_ZONE, check_year, parse_moment
+    from dpos.files.dates import WITH_ZONE, check_year, parse_moment
 
     digits = str(given).strip()
     if re.fullmatch(r"[0-9]{9,10}(\.[0-9]+)?", digits):

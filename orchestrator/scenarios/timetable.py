@@ -16,7 +16,7 @@ import numpy as np
 
 from dpos.amounts import ZERO, amount, to_text
 from dpos.errors import excerpt
-from dpos.files.moments import parse_moment
+from dpos.files.dates import parse_moment
 from dpos.files.times import parse_duration, parse_start
 from dpos.market import Market
 from orchestrator.scenarios.sanity_checks import SPREADSHEET_DAYS
