@@ -125,9 +125,34 @@ def to_json(data: Mapping[str, object], indent: int | None = None) -> str:
     return json.dumps(data, default=_number, allow_nan=False, indent=indent)
 
 
-def figure(number: Decimal | float) -> str:
-    """A number for people: whole above a million, else up to 7 significant digits."""
-    return f"{number:,.0f}" if abs(float(number)) >= 1e6 else f"{float(number):,.7g}"
+def figure(number: Decimal | float, *, beside: Decimal | float = 0, digits: int = 7) -> str:
+    """A number for people, with up to so many significant digits. Its whole part is never rounded.
+
+    A difference, such as a profit, is no more exact than the larger number that it came from.
+    Give that as `beside`, and what is only rounding shows as 0.
+    """
+    text = in_column(number, max(abs(float(number)), abs(float(beside))), digits)
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def brief(number: Decimal | float, *, beside: Decimal | float = 0, digits: int = 4) -> str:
+    """A `figure` to be read at a glance."""
+    return figure(number, beside=beside, digits=digits)
+
+
+def in_column(number: Decimal | float, largest: Decimal | float, digits: int = 4) -> str:
+    """A number with the decimal places that give the largest of its column so many digits."""
+    whole_digits = Decimal(float(largest)).adjusted() + 1
+    places = max(0, digits - whole_digits) if largest else 0
+    return f"{number:z,.0f}" if places == 0 else f"{float(number):z,.{places}f}"
+
+
+def with_margin(mean: float, margin: float) -> str:
+    """A mean and half of its interval, as "1.234 ± 0.012". With no margin, the mean alone."""
+    if not margin:
+        return brief(mean)
+    scale = max(abs(mean), margin)
+    return f"{in_column(mean, scale)} ± {in_column(margin, scale)}"
 
 
 def columns(rows: Sequence[Sequence[str]]) -> str:

@@ -8,10 +8,11 @@ import numpy as np
 
 from dpos.errors import DposError
 from dpos.names import fold
-from dpos.pages.chart import Chart, time_unit
+from dpos.pages.axes import Dates
+from dpos.pages.chart import Chart
 from dpos.pages.render import render
 from dpos.periods import bookable_slots
-from dpos.plumbing.times import timestamp
+from dpos.plumbing.times import length_for_people, timestamp
 from mvno_server.admin.follower import Follower
 from mvno_server.admin.prices_now import prices_now
 from mvno_server.admin.views import exported
@@ -62,7 +63,8 @@ class Board(Follower):
             state=state,
             resources=list(zip(market.resources, inventory.sold, shown, strict=True)),
             why_no_prices=why_no_prices,
-            charts=[self._quotes(state), *(_calendar(state) if market.slot_ms else ())],
+            quotes=self._quotes(state),
+            calendar=_calendar(state) if market.slot_ms else [],
             turns=[turn for _, turn in self._turns],
             listed=_LISTED,
             slices=[
@@ -71,30 +73,29 @@ class Board(Follower):
             accounts=accounts_shown(state, _LISTED),
             notes=notes_on(provisioning) if provisioning else [],
             timestamp=timestamp,
+            length=length_for_people,
         )
 
-    def _quotes(self, state: MarketState) -> Chart:
+    def _quotes(self, state: MarketState) -> list[Chart]:
+        """There is no chart until a tenant has come."""
+        if not self._turns:
+            return []
         lines: dict[str, list[tuple[float, float]]] = {name: [] for name in state.market.names}
         now = {fold(resource.name): resource for resource in state.market.resources}
-        for n, (seq, turn) in enumerate(self._turns, -len(self._turns)):
+        turns = sorted(self._turns, key=lambda pair: pair[1].at)
+        for seq, turn in turns:
             for name, price in zip(state.names_at(seq), turn.prices, strict=True):
                 resource = now.get(fold(name))
                 if resource:
-                    lines[resource.name].append(
-                        (n, float(price / resource.floor) / len(turn.slots))
-                    )
+                    multiple = float(price / resource.floor) / len(turn.slots)
+                    lines[resource.name].append((turn.at, multiple))
+        first = turns[0][1].at
+        last = turns[-1][1].at
+        # The last quote needs some width to be seen.
+        axis = Dates(first, last + max(1000, (last - first) // 25))
         each = "Each quote, for one slot" if state.market.slot_ms else "Each quote"
         caption = f"{each}, as a multiple of the floor."
-        return Chart(
-            "quotes",
-            "Recent prices",
-            caption,
-            "Turns, up to now",
-            "×",
-            -len(self._turns) or -1,
-            0,
-            lines,
-        )
+        return [Chart("quotes", "Recent prices", caption, axis, "×", lines, axis.end)]
 
 
 def _calendar(state: MarketState) -> list[Chart]:
@@ -102,7 +103,7 @@ def _calendar(state: MarketState) -> list[Chart]:
     horizon = bookable_slots(market, state.time).stop
     booked = max(inventory.calendar.booked_until() - inventory.slot, 12)
     slots = range(inventory.slot, min(horizon, inventory.slot + booked + booked // 4))
-    word, unit = time_unit(len(slots) * market.slot_ms)
+    axis = Dates(slots.start * market.slot_ms, slots.stop * market.slot_ms)
     terms = inventory.policy.terms
     every = -(-len(slots) // _SLOTS_DRAWN)
     shares = 100 * inventory.calendar.units(slots) / [float(units) for units in market.capacity]
@@ -116,13 +117,11 @@ def _calendar(state: MarketState) -> list[Chart]:
     charts = []
     for name, title, caption, mark, table in tables:
         firsts = np.arange(0, len(slots), every)
-        xs = (firsts * market.slot_ms / unit).tolist()
+        xs = (axis.start + firsts * market.slot_ms).tolist()
         peaks = np.maximum.reduceat(table, firsts)
         lines = {
             r: list(zip(xs, ys, strict=True))
             for r, ys in zip(market.names, peaks.T.tolist(), strict=True)
         }
-        axis = f"{word.capitalize()} from the start of this slot"
-        end = len(slots) * market.slot_ms / unit
-        charts.append(Chart(name, title, caption, axis, mark, 0, end, lines))
+        charts.append(Chart(name, title, caption, axis, mark, lines, axis.end))
     return charts

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from itertools import accumulate
 
 from dpos.calendar import Calendar
-from dpos.pages.chart import Chart, time_unit
+from dpos.pages.axes import Arrivals, Axis, Elapsed
+from dpos.pages.chart import Chart
 from orchestrator.scenarios.scenario import Scenario
 from orchestrator.simulation.simulate import Served
 
@@ -12,20 +13,19 @@ from orchestrator.simulation.simulate import Served
 def charts_of(scenario: Scenario, served: Sequence[Served]) -> list[Chart]:
     """Prices and the share sold: over arrivals, or in a timed market over time."""
     resources = scenario.market.resources
+    places = range(len(resources))
     slot = scenario.market.slot_ms
+    axis: Axis
     if slot:
-        span = slot * max(scenario.slots(turn.tenant).stop for turn in served)
-        word, unit = time_unit(span)
-        axis = f"{word.capitalize()} since the market opened"
-        end = span / unit
-        xs = [turn.tenant.arrives / unit for turn in served]
-        last_quote = xs[-1] + slot / unit
-        by_slot = sold_by_slot(scenario, served)
-        sold = [[(k * slot / unit, 100 * y[c]) for k, y in by_slot] for c in range(len(resources))]
+        axis = Elapsed(0, slot * max(scenario.slots(turn.tenant).stop for turn in served))
+        xs = [axis.start + turn.tenant.arrives for turn in served]
+        last_quote = min(xs[-1] + slot, axis.end)
+        by_slot = [(axis.start + k * slot, ys) for k, ys in sold_by_slot(scenario, served)]
+        sold = [[(x, 100 * ys[c]) for x, ys in by_slot if x < axis.end] for c in places]
     else:
-        axis = "Arrival"
+        axis = Arrivals(0, len(served))
         xs = list(range(len(served)))
-        end = last_quote = len(served)
+        last_quote = axis.end
         sold = [[(n, 100 * y) for n, y in enumerate(ys)] for ys in shares_sold(scenario, served)]
     prices = {
         resource.name: [
@@ -35,13 +35,13 @@ def charts_of(scenario: Scenario, served: Sequence[Served]) -> list[Chart]:
         ]
         for c, resource in enumerate(resources)
     }
-    each = "Each quote, for one slot" if slot else "Each quote"
-    quotes = f"{each}, as a multiple of the resource's floor."
+    each = "Each quote for one slot, when it was made" if slot else "Each quote"
+    quotes = f"{each}, as a multiple of the resource's floor in the market file."
     shares = f"Of each resource's capacity, {'in each slot' if slot else 'after each arrival'}."
     lines = dict(zip(scenario.market.names, sold, strict=True))
     return [
-        Chart("prices", "Prices", quotes, axis, "×", 0, last_quote, prices),
-        Chart("sold", "Share sold", shares, axis, "%", 0, end, lines),
+        Chart("prices", "Prices", quotes, axis, "×", prices, last_quote),
+        Chart("sold", "Share sold", shares, axis, "%", lines, axis.end),
     ]
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import cycle
+from itertools import cycle, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator, NullFormatter
 
-from dpos.pages.chart import Chart
+from dpos.pages.chart import Chart, Reading
+from dpos.plumbing.command import with_margin
 from orchestrator.simulation.algorithms import label_of
 
 Place = float | str
@@ -54,6 +55,11 @@ class Plot:
     log_y: bool = False
     from_zero: bool = False
 
+    @property
+    def in_rows(self) -> bool:
+        """Places with long names get a row each."""
+        return sum(len(place) for place in self.places if isinstance(place, str)) > 36
+
 
 @contextmanager
 def figure_at(png: Path) -> Iterator[tuple[Figure, Axes]]:
@@ -69,19 +75,47 @@ def figure_at(png: Path) -> Iterator[tuple[Figure, Axes]]:
         figure.savefig(png.with_suffix(".pdf"), metadata={"CreationDate": None})
 
 
-def draw_plot(plot: Plot, png: Path) -> None:
-    """Places with long names get a row each."""
+def draw_plot(plot: Plot, png: Path) -> list[Reading]:
+    """Returns the values at each place, with the part of the picture that they belong to."""
     with figure_at(png) as (figure, axes):
-        names = [place for place in plot.places if isinstance(place, str)]
-        in_rows = sum(map(len, names)) > 36
-        if in_rows:
-            figure.set_size_inches(5.5, 0.9 + 0.36 * len(names))
+        if plot.in_rows:
+            figure.set_size_inches(5.5, 0.9 + 0.36 * len(plot.places))
             _rows(axes, plot)
             _legend(figure, axes, columns=5)
         else:
             _lines(axes, plot)
             long_labels = max(len(label_of(name)) for name in plot.series) > 20
             _legend(figure, axes, columns=2 if long_labels else 3)
+    return _readings(figure, axes, plot)
+
+
+def _readings(figure: Figure, axes: Axes, plot: Plot) -> list[Reading]:
+    """Each place gets the strip of the axes that is nearer to it than to any other."""
+    to_share = (axes.transData + figure.transFigure.inverted()).transform
+    box = axes.get_position()
+    if plot.in_rows:
+        x = axes.get_xlim()[0]
+        centres = {place: 1 - to_share((x, n))[1] for n, place in enumerate(plot.places)}
+        first, last = 1 - box.y1, 1 - box.y0
+    else:
+        y = axes.get_ylim()[0]
+        centres = {place: to_share((x, y))[0] for place, x in _positions(plot).items()}
+        first, last = box.x0, box.x1
+    between = [(one + other) / 2 for one, other in pairwise(sorted(centres.values()))]
+    strips = pairwise([first, *between, last])
+    readings = []
+    for place, (start, end) in zip(sorted(centres, key=centres.__getitem__), strips, strict=True):
+        values = {}
+        for name, line in plot.series.items():
+            if place in line:
+                mean, _, high = line[place][:3]
+                values[label_of(name)] = with_margin(mean, high - mean)
+        heading = f"{plot.x_label}: {place}" if plot.x_label else str(place)
+        if plot.in_rows:
+            readings.append(Reading(heading, values, box.x0, box.x1, start, end))
+        else:
+            readings.append(Reading(heading, values, start, end, 1 - box.y1, 1 - box.y0))
+    return readings
 
 
 def draw_chart(chart: Chart, png: Path) -> None:
@@ -95,14 +129,16 @@ def draw_chart(chart: Chart, png: Path) -> None:
             xs = [x for x, _ in points]
             ys = [y for _, y in points]
             if points:
-                # The last step lasts to the end of the chart.
-                xs.append(chart.end)
+                # The last step lasts to the end of the line.
+                xs.append(chart.until)
                 ys.append(ys[-1])
             width = 1 if len(points) < 500 else 0.4
             axes.step(
                 xs, ys, where="post", color=colour, linestyle=dash, linewidth=width, label=name
             )
-        axes.set(xlabel=chart.axis, xlim=(chart.start, chart.end), ylim=(0, 1.02 * chart.top))
+        axis = chart.axis
+        axes.set_xticks([x for x, _ in axis.ticks()], [label for _, label in axis.ticks()])
+        axes.set(xlabel=axis.title(), xlim=(axis.start, axis.end), ylim=(0, 1.02 * chart.top))
         axes.set_ylabel("Share sold (%)" if chart.unit == "%" else "Price / floor")
         axes.yaxis.grid(linewidth=0.4, color="#d9dee5")
         _legend(figure, axes, columns=3)
@@ -134,8 +170,12 @@ def _styled(series: Series) -> Iterator[tuple[list[Place], Any, Any, dict[str, A
         yield list(figures), mean, [mean - low, high - mean], look
 
 
+def _positions(plot: Plot) -> dict[Place, float]:
+    return {x: n if isinstance(x, str) else x for n, x in enumerate(plot.places)}
+
+
 def _lines(axes: Axes, plot: Plot) -> None:
-    at = {x: n if isinstance(x, str) else x for n, x in enumerate(plot.places)}
+    at = _positions(plot)
     for xs, mean, errors, look in _styled(plot.series):
         axes.errorbar([at[x] for x in xs], mean, yerr=errors, **look)
     if plot.log_x:

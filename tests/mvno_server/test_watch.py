@@ -10,16 +10,18 @@ from http.client import HTTPConnection
 import pytest
 
 from benchmarks.writer import open_writer, sell
-from dpos.plumbing.command import figure
+from dpos.pages.render import render
+from dpos.periods import Period
+from dpos.plumbing.times import wall_clock
 from mvno_server.ledger.base import Ledger
 from mvno_server.watch.board import Board
 from tenant_client import Mvno, Wallet
-from tests.support.browser import dom_of
+from tests.support.browser import dom_of, look_at
 from tests.support.commands import command, fails, run, wait_until
 from tests.support.markets import market, tenant
 from tests.support.postgres import own_postgres
 from tests.support.proxy import Proxy
-from tests.support.writer import harness_for
+from tests.support.writer import HandClock, harness_for
 
 HOSTILE = "<img src=x onerror=alert(1)>"
 
@@ -156,6 +158,21 @@ def test_it_lists_the_accounts_with_the_lowest_balances_and_what_they_hold(tmp_p
         balance = harness.balance(HOSTILE)
     with Board(str(tmp_path / "market.db")) as board:
         accounts = board.html(None).partition("<h2>Accounts")[2].partition("<h2>")[0]
-    rows = re.findall(r"<bdi>(.*)</bdi></td><td>(.*)</td>\s*<td>(.*?)</td>", accounts)
+    rows = re.findall(r"<bdi>(.*)</bdi></td><td .*>(.*)</td>\s*<td .*?>(.*?)</td>", accounts)
     assert (len(rows), "These are 15 of 21." in accounts) == (15, True)
-    assert rows[0] == (html.escape(HOSTILE), figure(balance), "25")
+    assert rows[0] == (html.escape(HOSTILE), f"{balance:.2f}", "25")
+
+
+def test_it_fits_a_phone_and_its_calendar_has_dates(tmp_path):
+    terms = market(slot_seconds=3600, prepaid=True, opening_balance=Decimal(10**9))
+    tomorrow = (wall_clock() // 3_600_000 + 24) * 3_600_000
+    with harness_for(tmp_path / "market.db", terms, HandClock(wall_clock())) as harness:
+        assert harness.buy(20, "w" * 64, period=Period(tomorrow, tomorrow + 72 * 3_600_000))
+    with Board(str(tmp_path / "market.db")) as board:
+        page = render("mvno_server.watch", "watch.html", board=board.html(None), problem="")
+    (tmp_path / "page.html").write_text(page, "utf-8")
+    seen = look_at(tmp_path / "page.html", 390)
+    _, sold, prices = seen["ticks"]
+    assert sold == prices
+    assert re.fullmatch(r"\d+ [A-Z][a-z]{2}", sold[0])
+    assert "cpu: 20%" in seen["pointed_at"][1]

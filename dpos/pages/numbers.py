@@ -1,0 +1,26 @@
+"""Numbers for a page, which is read at a glance. The data files keep every digit."""
+
+from decimal import Decimal
+
+from dpos.plumbing.command import brief
+
+_LARGE = {"trillion": 10**12, "billion": 10**9, "million": 10**6}
+
+
+def scale_of(number: Decimal | float) -> tuple[str, int]:
+    """What to count a number in, such as millions: the word, which may be empty, and its size."""
+    fitting = (pair for pair in _LARGE.items() if abs(number) >= pair[1])
+    return next(fitting, ("", 1))
+
+
+def in_words(number: Decimal | float, *, beside: Decimal | float = 0) -> str:
+    """A `brief` figure, but 228,356,021 is "228.4 million"."""
+    word, size = scale_of(number)
+    if not word:
+        return brief(number, beside=beside)
+    return f"{brief(float(number) / size)}\N{NO-BREAK SPACE}{word}"
+
+
+def money(number: Decimal | float) -> str:
+    """A balance or a payment: to hundredths, or with more places if it is less than 1."""
+    return f"{number:,.2f}" if abs(number) >= 1 else brief(number)
