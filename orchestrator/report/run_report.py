@@ -12,6 +12,7 @@ from dpos.pages.render import render
 from dpos.plumbing.command import to_json
 from orchestrator.live.tenant_runs import TenantRun
 from orchestrator.report.charts import charts_of, shares_sold, sold_by_slot
+from orchestrator.report.opening import opening_of, ratio_of
 from orchestrator.scenarios.scenario import Scenario
 from orchestrator.simulation.algorithms import label_of
 from orchestrator.simulation.compare import Rows
@@ -38,6 +39,8 @@ def page_of(record: Record, others: Rows) -> str:
         "orchestrator.report",
         "run.html",
         result=record.result,
+        opening=opening_of(record.result),
+        ratio=ratio_of(record.result),
         charts=charts_of(record.scenario, record.served),
         welfare=[
             (label_of(name), how, float(n)) for name, how, n in _welfare_rows(record.result, others)

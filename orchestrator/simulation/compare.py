@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from dpos.errors import DposError, InputError
-from dpos.plumbing.command import columns, figure
+from dpos.plumbing.command import brief, columns, in_column
 from dpos.pricing import POLICIES
 from orchestrator.baselines.timed import best_fixed_price, timed_random_slicing
 from orchestrator.progress import tell
@@ -99,28 +99,35 @@ def comparison_table(rows: Rows) -> str:
 def comparison_cells(rows: Rows) -> tuple[list[list[str]], list[str]]:
     """A table with its header, and the notes below it."""
     header = ["algorithm", "welfare", "ratio", "sold", "revenue", "profit", "seconds", "bytes"]
+    most_welfare = max(abs(row["welfare"]) for row in rows.values())
+    most_money = max(max(row["revenue"], abs(row["profit"])) for row in rows.values())
     cells = [
         [
             label_of(name),
-            figure(row["welfare"]),
+            in_column(row["welfare"], most_welfare),
             f"{row['ratio']:.3f}" if row["ratio"] else "-",
             f"{row['share_sold']:.1%}",
-            figure(round(row["revenue"], 9)),
-            figure(round(row["profit"], 9)),
+            in_column(row["revenue"], most_money),
+            in_column(row["profit"], most_money),
             f"{row['seconds']:.3f}",
             f"{row['data_size']:,}",
         ]
         for name, row in rows.items()
     ]
-    notes = ["ratio: optimum / welfare. bytes: by the paper's count of 4 a value, not measured."]
     best = rows.get(OPTIMUM)
+    notes = [
+        "ratio: optimum / welfare, where 1 is the best."
+        if best
+        else "ratio: add optimum to the algorithms to get it.",
+        "bytes: the paper's count, which is 4 for each value sent. They are not measured.",
+    ]
     if best and best["stopped_early"]:
         notes.append(
             f"The optimum stopped early, so the ratios may be higher. It is at most "
-            f"{figure(best['bound'])}, and its LP bound is at most {figure(best['lp_bound'])}."
+            f"{brief(best['bound'])}, and its LP bound is at most {brief(best['lp_bound'])}."
         )
     elif best:
-        notes.append(f"The optimum's LP bound is {figure(best['lp_bound'])}.")
+        notes.append(f"The optimum's LP bound is {brief(best['lp_bound'])}.")
     notes += [
         f"{name} was stopped at the time limit, and would have gone on."
         for name, row in rows.items()

@@ -193,7 +193,7 @@ def test_a_run_that_loses_its_mvno_is_incomplete_and_fails(serve, tmp_path):
         7,
     )
     page = (tmp_path / "report.html").read_text()
-    assert ("Incomplete: the MVNO was lost" in page, "Optimum / welfare" in page) == (True, False)
+    assert ("Incomplete: the MVNO was lost" in page, "optimum / welfare" in page) == (True, False)
 
 
 def test_a_tenant_that_hangs_is_killed_and_the_next_one_runs(tmp_path, monkeypatch):
