@@ -48,6 +48,18 @@ def ratio_of(above: Array, below: Array) -> Estimate | None:
     return _around(ratio, (above - ratio * below) / below.mean())
 
 
+def from_sums(statistic: Callable[[Array], float | None], trials: Array) -> Estimate | None:
+    """A statistic of the trials' sums. Its interval is the jackknife's, which leaves out each."""
+    sums = trials.sum(axis=0)
+    centre = statistic(sums)
+    if centre is None:
+        return None
+    without_one = [statistic(sums - trial) for trial in trials]
+    if None in without_one:
+        return Estimate(centre, centre, centre, 1)
+    return _around(centre, (len(trials) - 1) * np.array(without_one))
+
+
 def _around(centre: float, spread: Array) -> Estimate:
     n = len(spread)
     half = float(stdtrit(n - 1, 0.975) * spread.std(ddof=1) / np.sqrt(n)) if n > 1 else 0.0

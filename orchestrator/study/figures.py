@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from dpos.pages.chart import Reading
 from orchestrator.report.plots import Plot, Series, draw_plot, figure_at
 from orchestrator.study.plan import Sweep
 from orchestrator.study.samples import Samples
@@ -16,15 +17,15 @@ from orchestrator.study.study import Study, StudyFigure
 
 _LABELS = {
     "welfare": "Welfare",
-    "ratio": "LP bound / welfare",
+    "ratio": "Ratio (LP bound / welfare)",
     "share_sold": "Share of capacity sold",
     "profit": "MVNO's profit",
     "seconds": "Seconds for one market",
-    "alpha": "LP bound / welfare, and α",
-    "map": "LP bound / welfare of DPoS",
+    "alpha": "Ratio (LP bound / welfare), and α",
+    "map": "Ratio of DPoS (LP bound / welfare)",
 }
 _SHOWS = _LABELS | {
-    "ratio": "LP bound over welfare (lower is better, and 1 is the least)",
+    "ratio": "The ratio, LP bound / welfare, where 1 is the best",
     "profit": "The MVNO's profit",
     "seconds": "Running time for one market",
     "alpha": "The ratio of DPoS beside the paper's α",
@@ -33,22 +34,22 @@ _SHOWS = _LABELS | {
 
 def draw_figures(
     study: Study, samples: Samples, folder: Path, chosen: Collection[str]
-) -> Iterator[StudyFigure]:
-    """Write each figure, with only the `chosen` series if there are any."""
+) -> Iterator[tuple[StudyFigure, list[Reading]]]:
+    """Write each figure, with only the `chosen` series if there are any. Yields its values too."""
     for drawing in (*_of_sweeps(samples), *study.drawings):
         png = folder / f"{drawing.name}.png"
         plot = drawing.plot
         if plot is None:
             with figure_at(png) as (figure, axes):
                 _map(figure, axes, samples, samples.sweeps[drawing.name.removesuffix("-map")])
-            yield drawing
+            yield drawing, []
             continue
         kept = [n for n in plot.series if not chosen or n.partition(",")[0] in chosen]
         if drawing.name.endswith("-alpha") and "dpos" in kept:
             kept = list(plot.series)
         if kept:
-            draw_plot(replace(plot, series={name: plot.series[name] for name in kept}), png)
-            yield drawing
+            series = {name: plot.series[name] for name in kept}
+            yield drawing, draw_plot(replace(plot, series=series), png)
 
 
 def _of_sweeps(samples: Samples) -> Iterator[StudyFigure]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from orchestrator.report.plots import Plot
+from orchestrator.study.estimate import Estimate
 from orchestrator.study.plan import Sweep
 from orchestrator.study.samples import Samples
 
@@ -17,12 +18,33 @@ class Table:
     title: str
     note: str
     rows: list[dict[str, Any]]
+    """A cell that is an Estimate is shown with its interval. The data holds its mean."""
     unshown: Sequence[str] = ()
     """Keys that are only in its data, for the scripts that read them."""
+    is_shown: Callable[[dict[str, Any]], bool] = field(default=lambda _: True)
+    """The same for rows."""
 
     @property
     def keys(self) -> list[str]:
-        return [key for key in self.rows[0] if key not in self.unshown]
+        """The columns that are shown."""
+        return [key for key in self._all_keys() if key not in self.unshown]
+
+    @property
+    def shown_rows(self) -> list[dict[str, Any]]:
+        return [{key: row.get(key) for key in self.keys} for row in self.rows if self.is_shown(row)]
+
+    @property
+    def data(self) -> list[dict[str, Any]]:
+        """All rows and columns, for study.json and the CSV file."""
+        keys = self._all_keys()
+        return [{key: _plain(row.get(key)) for key in keys} for row in self.rows]
+
+    def _all_keys(self) -> list[str]:
+        return list(dict.fromkeys(key for row in self.rows for key in row))
+
+
+def _plain(cell: object) -> object:
+    return cell.mean if isinstance(cell, Estimate) else cell
 
 
 @dataclass(frozen=True)

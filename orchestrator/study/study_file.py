@@ -121,11 +121,16 @@ def _default_algorithms(points: Sequence[Point]) -> list[Algorithm]:
 
 def _ratios(samples: Samples) -> list[Table]:
     rows = []
+    ran = {"point"}
     for name, sweep in samples.sweeps.items():
         for point, sample in samples.along(name):
+            ran.update(sample.algorithms)
             shared = sample.shared()
             ratios = {one.name: shared.estimate(one.name, "ratio") for one in sweep.algorithms}
-            cells = {key: ratio and ratio.mean for key, ratio in ratios.items()}
-            rows.append({"point": f"{name} = {point.x}", **cells})
-    note = "On the trials that every algorithm ran on. Lower is better, and 1 is the least."
-    return [Table("ratios", "LP bound / welfare", note, rows)]
+            rows.append({"point": f"{name} = {point.x}", **ratios})
+    note = (
+        "The ratio is mean LP bound / mean welfare, where 1 is the best. "
+        "The LP bound is a limit on the welfare of any allocation."
+    )
+    idle = [key for row in rows for key in row if key not in ran]
+    return [Table("ratios", "Ratios", note, rows, unshown=idle)]

@@ -1,23 +1,14 @@
 import csv
-import html
 import json
 import re
 
 import pytest
 
-from tests.support.browser import dom_of
-from tests.support.commands import EXAMPLES, run_json
+from orchestrator import api
+from tests.support.browser import look_at
+from tests.support.commands import EXAMPLES, run, run_json
 
 NAMES = ["<script>document.title='x'</script>", "=1+1", "../../切片", "شبكة", "w" * 64]
-# Runs in a frame of a phone's width, since headless windows cannot be made that narrow.
-PROBE = """<iframe src="report.html" style="width: {width}px" onload="
-const page = this.contentDocument, root = page.documentElement;
-const layers = page.getElementById('layers').parentElement;
-page.querySelectorAll('details').forEach(one => one.open = true);
-document.body.textContent = JSON.stringify({{
-  overflow: root.scrollWidth - root.clientWidth, scripts: page.scripts.length,
-  text: page.body.innerText, clipped: layers.scrollWidth - layers.clientWidth,
-  lines: [...page.querySelectorAll('svg path')].map(path => path.getTotalLength())}})"></iframe>"""
 
 
 @pytest.fixture(scope="module")
@@ -61,10 +52,50 @@ def test_the_page_is_self_contained_and_shows_no_key(out):
 
 @pytest.mark.parametrize("width", [360, 1200])
 def test_the_page_fits_and_draws_in_chromium(out, width):
-    (out / "probe.html").write_text(PROBE.format(width=width))
-    dom = dom_of(out / "profile", "--allow-file-access-from-files", (out / "probe.html").as_uri())
-    seen = json.loads(html.unescape(re.search("<body>(.*)</body>", dom)[1]))
-    assert (seen["overflow"], seen["clipped"], seen["scripts"]) == (0, 0, 0)
+    seen = look_at(out / "report.html", width)
+    assert seen["scripts"] == 0
     assert all(name in seen["text"] for name in NAMES)
     assert len(seen["lines"]) == 6
     assert min(seen["lines"]) >= 1000
+    assert seen["ticks"] == [["0", "1", "2", "3", "4", "5"]] * 2
+    assert seen["pointed_at"][1] == "Arrival 3\ncpu: 45%\nbandwidth: 30%"
+
+
+def test_the_page_opens_with_what_happened(out):
+    result = json.loads((out / "result.json").read_text())
+    lead = re.search('class="lead">(.*)</p>', (out / "report.html").read_text("utf-8"))[1]
+    assert lead.startswith("Of 5 tenants, 5 bought a slice. Welfare, which is")
+    assert f"came to {result['welfare']:,.0f}; the optimum" in lead
+    assert "the ratio is 1.000" in lead
+    assert f"exchanged {result['wire']['tcp_payload'] / 5:,.0f} bytes" in lead
+
+
+def test_a_profit_that_is_only_rounding_is_shown_as_nothing(tmp_path):
+    scarce = ("--tenants", 200, "--load", 3, "--demand", "lognormal")
+    run("dpos-market", "generate", *scarce, "--out", tmp_path)
+    scenario = api.load_scenario(tmp_path / "market.toml", tmp_path / "tenants.csv")
+    comparison = api.compare(scenario, algorithms=["at-cost"])
+    assert 0 < abs(comparison.scores["at-cost"].profit) < 0.001
+    header, row = (line.split() for line in repr(comparison).splitlines()[:2])
+    assert row[header.index("profit")] == "0"
+    assert '<td data-label="profit">0</td>' in comparison._repr_html_()
+
+
+def test_a_study_shows_its_intervals_and_names_only_what_ran(tmp_path):
+    (tmp_path / "study.toml").write_text(
+        'algorithms = ["dpos", "at-cost", "optimum"]\ntrials = 5\nslow_trials = 0\n'
+        '[[sweeps]]\nvary = "tenants"\nvalues = [10, 20]\n'
+    )
+    printed = run("dpos-market", "study", tmp_path / "study.toml", "--out", tmp_path).stdout
+    dpos = next(
+        row
+        for row in rows_of(tmp_path / "compared.csv")
+        if (row["x"], row["algorithm"], row["measure"]) == ("10", "dpos", "ratio")
+    )
+    mean = float(dpos["mean"])
+    cell = f"{mean:.3f} ± {float(dpos['high']) - mean:.3f}"
+    seen = look_at(tmp_path / "report.html", 390)
+    for text in (printed, seen["text"]):
+        assert (cell in text, "optimum" in text, "genetic" in text) == (True, False, False)
+    assert f"dpos: {cell}" in seen["pointed_at"][1]
+    assert float(rows_of(tmp_path / "ratios.csv")[0]["dpos"]) == pytest.approx(mean)

@@ -9,7 +9,7 @@ import numpy as np
 import psutil
 import pytest
 
-from orchestrator.study.estimate import Estimate, mean_of, ratio_of
+from orchestrator.study.estimate import Estimate, from_sums, mean_of, ratio_of
 from orchestrator.study.figures import series_of
 from orchestrator.study.plan import Sweep, named, varying
 from orchestrator.study.runner import Runner
@@ -138,7 +138,14 @@ def test_intervals_cover_the_truth_95_times_in_100():
     rng = np.random.default_rng(0)
     below = rng.normal(10, 1, (2000, 20))
     above = 1.5 * below + rng.normal(0, 1, below.shape)
-    for estimates, truth in ((map(mean_of, below), 10), (map(ratio_of, above, below), 1.5)):
+    jackknifed = (
+        from_sums(lambda sums: sums[0] / sums[1], one) for one in np.dstack([above, below])
+    )
+    for estimates, truth in (
+        (map(mean_of, below), 10),
+        (map(ratio_of, above, below), 1.5),
+        (jackknifed, 1.5),
+    ):
         assert np.mean([e.low < truth < e.high for e in estimates]) == pytest.approx(0.95, abs=0.02)
 
 

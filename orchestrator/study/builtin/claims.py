@@ -38,7 +38,11 @@ def claims_table(samples: Samples) -> Table:
         "myopic, and RS (random slicing) is random."
     )
     rows = [*_table_figures(samples), *_sweep_figures(samples), *_findings(samples)]
-    return Table("claims", "What the paper states", note, rows)
+    return Table("claims", "What the paper states", note, rows, is_shown=_ran)
+
+
+def _ran(row: Row) -> bool:
+    return bool(row["verdict"] != "not run")
 
 
 def comparison_table(samples: Samples) -> Table:
@@ -49,18 +53,19 @@ def comparison_table(samples: Samples) -> Table:
             "algorithm": name,
             "trials": len(sample.values(name, "welfare")),
             **{
-                measure: _mean(sample.estimate(name, measure))
+                measure: sample.estimate(name, measure)
                 for measure in ("welfare", "ratio", "share_sold", "revenue", "data_size")
             },
-            "time": _mean(sample.ratio(name, "dpos", "seconds")),
+            "time": sample.ratio(name, "dpos", "seconds"),
         }
         for name in sample.algorithms
     ]
-    note = (
-        "ratio is LP bound / welfare. data_size is in bytes by the paper's count, not measured. "
-        "time is for one market, as a multiple of that of dpos."
-    )
-    return Table("comparison", "Every algorithm at N = 100, C = 3", note, rows)
+    note = "ratio is LP bound / welfare. data_size is in bytes by the paper's count, not measured."
+    title = "Every algorithm at N = 100, C = 3"
+    if not samples.size.slow_trials:
+        return Table("comparison", title, note, rows, unshown=["time"])
+    note += " time is for one market, as a multiple of that of dpos."
+    return Table("comparison", title, note, rows)
 
 
 def _table_figures(samples: Samples) -> Iterator[Row]:
@@ -180,7 +185,3 @@ def _along(samples: Samples, sweep: str, algorithm: str, measure: str) -> list[E
 def _over(above: Estimate, below: Estimate) -> Estimate:
     high = above.high / below.low if below.low > 0 else np.inf
     return Estimate(above.mean / below.mean, above.low / below.high, high, above.trials)
-
-
-def _mean(estimate: Estimate | None) -> float | None:
-    return estimate.mean if estimate else None

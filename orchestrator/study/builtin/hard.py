@@ -60,5 +60,5 @@ def _conclude(samples: Samples) -> list[Table]:
                     **{one: ratio and ratio.mean for one, ratio in ratios.items()},
                 }
             )
-    note = "LP bound / welfare, on three resources. A dash means no welfare, or a loss."
+    note = "The ratio, LP bound / welfare, on three resources. A dash means no welfare, or a loss."
     return [Table("hard", "Ratios beside their bounds", note, rows)]

@@ -70,7 +70,6 @@ def _welfare(samples: Samples, targets: Targets) -> Table:
     rows = []
     for point, sample in samples.along("workloads"):
         estimates = {name: sample.estimate(name, "ratio") for name in sample.algorithms}
-        ratios = {name: ratio.mean if ratio else None for name, ratio in estimates.items()}
         stated = targets[str(point.x)][1]
         ours = estimates["adaptive"] if stated else sample.ratio("dpos", "adaptive")
         if ours and isinstance(point.source, Trials):
@@ -79,8 +78,8 @@ def _welfare(samples: Samples, targets: Targets) -> Table:
         met = ours.within(0, stated or 1) if ours else False
         target = f"{stated:.2f}" if stated else "below dpos"
         verdict = {True: "met", False: "missed", None: "cannot tell"}[met]
-        rows.append({"workload": point.x, **ratios, "target": target, "verdict": verdict})
-    note = "Mean LP bound / mean welfare: lower is better."
+        rows.append({"workload": point.x, **estimates, "target": target, "verdict": verdict})
+    note = "The ratio, mean LP bound / mean welfare, where 1 is the best."
     return Table("welfare", "Welfare", note, rows, unshown=("target", "verdict"))
 
 
@@ -90,6 +89,6 @@ def profit_table(samples: Samples) -> Table:
     for point, sample in samples.along("workloads"):
         bound = np.array(sample.market["lp_bound"])
         shares = {n: ratio_of(sample.values(n, "profit"), bound) for n in sample.algorithms}
-        rows.append({"workload": point.x, **{n: s and s.mean for n, s in shares.items()}})
+        rows.append({"workload": point.x, **shares})
     note = "The MVNO's mean profit, as a share of the mean LP bound: higher is better for it."
     return Table("profit", "Profit", note, rows)

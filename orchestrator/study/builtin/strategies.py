@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from decimal import Decimal
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from dpos.amounts import ZERO
 from dpos.market import Market, Resource
-from dpos.pricing import POLICIES
+from dpos.pricing import POLICIES, Array
 from orchestrator.scenarios.generate import resource_names, timed_scenario
 from orchestrator.scenarios.scenario import Arrival, Scenario
 from orchestrator.scenarios.timed_workload import SLOTS_A_DAY, workload_named
@@ -24,6 +24,7 @@ from orchestrator.study.builtin.strategies_plans import (
     Plan,
     Planner,
 )
+from orchestrator.study.estimate import from_sums
 from orchestrator.study.plan import named
 from orchestrator.study.runner import Runner, Task
 from orchestrator.study.study import Study, Table
@@ -33,6 +34,7 @@ _DAYS = 4
 _LIMIT = Decimal("0.15")
 _OWNS_ONE_IN = 40
 _CLAIMED_VALUE = Decimal(10**17)
+_EFFECTS = ("saves", "prices", "others lose", "welfare")
 _NOTE = (
     "In percent, against the same market with the account honest. saves: the cut in what it pays "
     "for a unit. prices: the change in the others' quotes. others lose: of their values less "
@@ -74,13 +76,11 @@ def strategies_study(
             pairs = [answers[task.key][name] for task in some if name in answers[task.key]]
             if not pairs:
                 continue
-            before, after = (Sums(*sums) for sums in np.sum(pairs, axis=0).tolist())
             row = rows[timed].setdefault(
                 (name, policy.name), {"strategy": name, "policy": policy.name}
             )
-            for key, share in _effects(before, after).items():
-                # Adding 0 turns -0.0 into 0.0.
-                percent = None if share is None else 100 * share + 0.0
+            for key in _EFFECTS:
+                percent = from_sums(partial(_percent, key), np.array(pairs, dtype=float))
                 row[f"{key} (limit)" if limited else key] = percent
     tables = [
         Table("untimed", "Without slots, at 3× load", _NOTE, list(rows[False].values())),
@@ -134,6 +134,14 @@ def play_plan(others: Scenario, plan: Plan, policy: Algorithm) -> Sums:
             if turn.admitted:
                 surplus += tenant.value - turn.payment
     return Sums(*map(float, (own_paid, own_volume, quoted, surplus, welfare)))
+
+
+def _percent(key: str, sums: Array) -> float | None:
+    """One effect, from the sums without the strategy and with it."""
+    before, after = (Sums(*one) for one in sums.tolist())
+    share = _effects(before, after)[key]
+    # Adding 0 turns -0.0 into 0.0.
+    return None if share is None else 100 * share + 0.0
 
 
 def _effects(before: Sums, after: Sums) -> dict[str, float | None]:

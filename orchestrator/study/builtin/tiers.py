@@ -15,6 +15,7 @@ from orchestrator.scenarios.workload import Workload
 from orchestrator.simulation.algorithms import Algorithm
 from orchestrator.simulation.simulate import simulate
 from orchestrator.study.builtin.sequences import UniformMarket, from_genes, search, written_out
+from orchestrator.study.estimate import ratio_of
 from orchestrator.study.plan import Point, Sweep, named
 from orchestrator.study.runner import Runner, Task
 from orchestrator.study.samples import Samples
@@ -111,13 +112,13 @@ def _paced_table(runner: Runner, seed: int, trials: int) -> Table:
     for workload, some in tasks.items():
         for name in _TIERS:
             welfare = np.array([answers[task.key][name] for task in some])
-            best = welfare[:, 1:].max(axis=1).sum()
+            best = welfare[:, 1:].max(axis=1)
             rows.append(
                 {
                     "workload": workload,
                     "tiers": name,
-                    "told the tiers": float(welfare[:, 0].sum() / best),
-                    "told the first cost": float(welfare[:, 1].sum() / best),
+                    "told the tiers": ratio_of(welfare[:, 0], best),
+                    "told the first cost": ratio_of(welfare[:, 1], best),
                 }
             )
     note = (
@@ -130,10 +131,10 @@ def _paced_table(runner: Runner, seed: int, trials: int) -> Table:
 def _welfare_table(samples: Samples) -> Table:
     rows = []
     for point, sample in samples.along("workloads"):
-        bound = sum(sample.market["lp_bound"])
+        bound = np.array(sample.market["lp_bound"])
         row: dict[str, Any] = {"load": point.group, "tiers": point.x}
         for name in sample.algorithms:
-            row[name] = float(sample.values(name, "welfare").sum() / bound)
+            row[name] = ratio_of(sample.values(name, "welfare"), bound)
         rows.append(row)
     note = "Mean welfare, as a share of the mean LP bound: higher is better."
     return Table("welfare", "Welfare with 500 tenants", note, rows)
@@ -150,5 +151,5 @@ def _hard_table(samples: Samples) -> Table:
             ratio = sample.estimate(name, "ratio")
             row[name] = ratio and ratio.mean
         rows.append(row)
-    note = "LP bound / welfare: lower is better. A dash means no welfare, or a loss."
+    note = "The ratio, LP bound / welfare, where 1 is the best. A dash means no welfare, or a loss."
     return Table("hard", "guarded beside its bound", note, rows)

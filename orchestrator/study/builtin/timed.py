@@ -59,8 +59,9 @@ def welfare_table(samples: Samples) -> Table:
             ratios[f"paced, {group}"] = samples.at("floors", point.x, group).estimate(
                 "paced", "ratio"
             )
-        rows.append({"workload": point.x, **{name: r and r.mean for name, r in ratios.items()}})
+        rows.append({"workload": point.x, **ratios})
     note = (
-        "Mean LP bound / mean welfare: lower is better. fixed is the best one price in hindsight."
+        "The ratio, mean LP bound / mean welfare, where 1 is the best. "
+        "fixed is the best one price in hindsight."
     )
     return Table("welfare", "Welfare", note, rows)

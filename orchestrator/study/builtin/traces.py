@@ -44,5 +44,5 @@ def _untimed_table(samples: Samples) -> Table:
                 "profit": float(profit / bound) if bound else None,
             }
             rows.append({"workload": point.x, "policy": name, **figures})
-    note = "LP bound / welfare, where lower is better, and profit as a share of that bound."
+    note = "The ratio is LP bound / welfare, where 1 is the best. Profit is a share of that bound."
     return Table("untimed", "Without time", note, rows)
