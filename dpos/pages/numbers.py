@@ -9,7 +9,7 @@ _LARGE = {"trillion": 10**12, "billion": 10**9, "million": 10**6}
 
 def scale_of(number: Decimal | float) -> tuple[str, int]:
     """What to count a number in, such as millions: the word, which may be empty, and its size."""
-    fitting = (pair for pair in _LARGE.items() if abs(number) >= pair[1])
+    fitting = (pair for pair in _LARGE.items() if abs(float(number)) >= pair[1])
     return next(fitting, ("", 1))
 
 
@@ -23,4 +23,4 @@ def in_words(number: Decimal | float, *, beside: Decimal | float = 0) -> str:
 
 def money(number: Decimal | float) -> str:
     """A balance or a payment: to hundredths, or with more places if it is less than 1."""
-    return f"{number:,.2f}" if abs(number) >= 1 else brief(number)
+    return f"{number:,.2f}" if abs(float(number)) >= 1 else brief(number)

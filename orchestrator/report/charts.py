@@ -35,8 +35,8 @@ def charts_of(scenario: Scenario, served: Sequence[Served]) -> list[Chart]:
         ]
         for c, resource in enumerate(resources)
     }
-    each = "Each quote for one slot, when it was made" if slot else "Each quote"
-    quotes = f"{each}, as a multiple of the resource's floor in the market file."
+    each = "Each quote for one slot" if slot else "Each quote"
+    quotes = f"{each}, as a multiple of the market file's floor."
     shares = f"Of each resource's capacity, {'in each slot' if slot else 'after each arrival'}."
     lines = dict(zip(scenario.market.names, sold, strict=True))
     return [

@@ -34,21 +34,18 @@ def _outcomes(result: dict[str, Any]) -> str:
 
 
 def _welfare(result: dict[str, Any]) -> str:
-    welfare = (
-        "Welfare, which is what the slices are worth to their tenants less what they cost the "
-        f"operator (the MVNO), came to {in_words(result['welfare'])}"
-    )
+    welfare = f"Welfare (the slices' value less their cost) came to {in_words(result['welfare'])}"
     if not result["complete"]:
         return f"{welfare} in the part of the run that finished."
     optimum = result["optimum"]
     if not optimum:
         return f"{welfare}."
     at_least = "at least " if optimum["stopped_early"] else ""
-    best = f"the optimum, chosen in hindsight, reaches {at_least}{in_words(optimum['value'])}"
+    best = f"against {at_least}{in_words(optimum['value'])} for the optimum in hindsight"
     ratio = ratio_of(result)
     if ratio is None:
-        return f"{welfare}; {best}."
-    return f"{welfare}; {best}, so the ratio is {at_least}{ratio:.3f}, where 1 is the best."
+        return f"{welfare}, {best}."
+    return f"{welfare}, {best}: a ratio of {at_least}{ratio:.3f}, where 1 is the best."
 
 
 def _bytes(result: dict[str, Any]) -> str | None:
@@ -58,11 +55,12 @@ def _bytes(result: dict[str, Any]) -> str | None:
     count = len(result["tenants"])
     return (
         f"On average a tenant exchanged {wire['tcp_payload'] / count:,.0f} bytes of TCP payload "
-        f"with the MVNO, against {wire['paper_model'] / count:,.0f} by the paper's count."
+        f"with the operator (the MVNO), where the paper's count is "
+        f"{wire['paper_model'] / count:,.0f}."
     )
 
 
 def _money(result: dict[str, Any]) -> str:
     revenue = result["revenue"]
     profit = in_words(result["profit"], beside=revenue)
-    return f"The MVNO took in {in_words(revenue)}, for a profit of {profit}."
+    return f"The operator (the MVNO) took in {in_words(revenue)}, for a profit of {profit}."

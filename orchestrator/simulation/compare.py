@@ -119,7 +119,7 @@ def comparison_cells(rows: Rows) -> tuple[list[list[str]], list[str]]:
         "ratio: optimum / welfare, where 1 is the best."
         if best
         else "ratio: add optimum to the algorithms to get it.",
-        "bytes: the paper's count, which is 4 for each value sent. They are not measured.",
+        "bytes: the paper's count, which is 4 for each value sent. It is not measured.",
     ]
     if best and best["stopped_early"]:
         notes.append(

@@ -145,12 +145,13 @@ def summary(result: dict[str, Any]) -> str:
         if result["welfare"] > 0 and result["complete"]:
             label = "ratio at least" if optimum["stopped_early"] else "ratio"
             welfare += f"; {label} {optimum['value'] / result['welfare']:.3f}"
+    profit = figure(result["profit"], beside=result["revenue"])
     lines = {
         "tenants": f"{len(result['tenants'])}: {', '.join(counts)}",
         "pricing": result["pricing"] or "set by the MVNO",
         "welfare": welfare,
         "share sold": ", ".join(shares),
-        "revenue": f"{figure(result['revenue'])}; profit {figure(result['profit'])}",
+        "revenue": f"{figure(result['revenue'])}; profit {profit}",
     }
     wire = result.get("wire")
     if wire:

@@ -64,9 +64,9 @@ def test_the_page_fits_and_draws_in_chromium(out, width):
 def test_the_page_opens_with_what_happened(out):
     result = json.loads((out / "result.json").read_text())
     lead = re.search('class="lead">(.*)</p>', (out / "report.html").read_text("utf-8"))[1]
-    assert lead.startswith("Of 5 tenants, 5 bought a slice. Welfare, which is")
-    assert f"came to {result['welfare']:,.0f}; the optimum" in lead
-    assert "the ratio is 1.000" in lead
+    assert lead.startswith("Of 5 tenants, 5 bought a slice. Welfare (")
+    assert f"came to {result['welfare']:,.0f}, against" in lead
+    assert "a ratio of 1.000" in lead
     assert f"exchanged {result['wire']['tcp_payload'] / 5:,.0f} bytes" in lead
 
 
@@ -79,6 +79,9 @@ def test_a_profit_that_is_only_rounding_is_shown_as_nothing(tmp_path):
     header, row = (line.split() for line in repr(comparison).splitlines()[:2])
     assert row[header.index("profit")] == "0"
     assert '<td data-label="profit">0</td>' in comparison._repr_html_()
+    files = (tmp_path / "market.toml", tmp_path / "tenants.csv")
+    at_cost = ("--pricing", "at-cost", "--no-optimum", "--out", tmp_path)
+    assert "; profit 0\n" in run("dpos-market", "simulate", *files, *at_cost).stdout
 
 
 def test_a_study_shows_its_intervals_and_names_only_what_ran(tmp_path):

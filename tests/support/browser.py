@@ -52,5 +52,6 @@ def look_at(page, width):
     probe.write_text(_PROBE.replace("NAME", page.name).replace("WIDTH", str(width)))
     dom = dom_of(page.with_name("profile"), "--allow-file-access-from-files", probe.as_uri())
     seen = json.loads(html.unescape(re.search("<body>(.*)</body>", dom)[1]))
-    assert (seen["width"], seen["cut_off"], seen["crowded"]) == (width, 0, False)
+    fit = (seen["width"], seen["cut_off"], seen["crowded"])
+    assert fit == (width, 0, False), fit
     return seen
