@@ -37,7 +37,7 @@ if unknown:
 # An install has bytecode, as gRPC's has, but a checkout may not.
 for package in ("dpos", "mvno_server", "tenant_client", "orchestrator"):
     compileall.compile_dir(Path(__file__).parent.parent / package, quiet=1)
-rows = [["what", "ours", "baseline", "ratio"]]
+rows = [["what", "ours", "baseline", "ours / baseline"]]
 for name in names:
     tell(f"measuring: {name}")
     with tempfile.TemporaryDirectory(prefix="dpos-bench-") as folder:

@@ -1,4 +1,4 @@
-"""Means and ratios of means, with 95% confidence intervals."""
+"""Means and quotients of means, with 95% confidence intervals."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -37,15 +37,15 @@ def mean_of(values: Array) -> Estimate:
     return _around(float(values.mean()), values)
 
 
-def ratio_of(above: Array, below: Array) -> Estimate | None:
+def quotient_of(above: Array, below: Array) -> Estimate | None:
     """Mean over mean, on the trials that both have, by the delta method. None unless below > 0."""
     shared = min(len(above), len(below))
     above = above[:shared]
     below = below[:shared]
     if below.mean() <= 0:
         return None
-    ratio = float(above.mean() / below.mean())
-    return _around(ratio, (above - ratio * below) / below.mean())
+    quotient = float(above.mean() / below.mean())
+    return _around(quotient, (above - quotient * below) / below.mean())
 
 
 def from_sums(statistic: Callable[[Array], float | None], trials: Array) -> Estimate | None:

@@ -9,7 +9,7 @@ from dpos.pricing import Array
 from orchestrator.scenarios.scenario import Scenario
 from orchestrator.scenarios.trials import Trials
 from orchestrator.simulation.algorithms import OPTIMUM
-from orchestrator.study.estimate import Estimate, mean_of, ratio_of
+from orchestrator.study.estimate import Estimate, mean_of, quotient_of
 from orchestrator.study.measure import (
     SLOW,
     Columns,
@@ -75,21 +75,21 @@ class Sample:
         if measure in self.market:
             return mean_of(np.array(self.market[measure]))
         if measure == "ratio_to_optimum":
-            return self.ratio(OPTIMUM, algorithm)
+            return self.quotient(OPTIMUM, algorithm)
         values = self.values(algorithm, "welfare" if measure == "ratio" else measure)
         if not values.size:
             return None
         if measure == "ratio":
-            return ratio_of(np.array(self.market["lp_bound"]), values)
+            return quotient_of(np.array(self.market["lp_bound"]), values)
         return mean_of(values)
 
-    def ratio(self, above: str, below: str, measure: str = "welfare") -> Estimate | None:
+    def quotient(self, above: str, below: str, measure: str = "welfare") -> Estimate | None:
         """One algorithm's mean over another's."""
         numerators = self.values(above, measure)
         denominators = self.values(below, measure)
         if not numerators.size or not denominators.size:
             return None
-        return ratio_of(numerators, denominators)
+        return quotient_of(numerators, denominators)
 
 
 class Samples:

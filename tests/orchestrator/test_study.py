@@ -9,7 +9,7 @@ import numpy as np
 import psutil
 import pytest
 
-from orchestrator.study.estimate import Estimate, from_sums, mean_of, ratio_of
+from orchestrator.study.estimate import Estimate, from_sums, mean_of, quotient_of
 from orchestrator.study.figures import series_of
 from orchestrator.study.plan import Sweep, named, varying
 from orchestrator.study.runner import Runner
@@ -143,7 +143,7 @@ def test_intervals_cover_the_truth_95_times_in_100():
     )
     for estimates, truth in (
         (map(mean_of, below), 10),
-        (map(ratio_of, above, below), 1.5),
+        (map(quotient_of, above, below), 1.5),
         (jackknifed, 1.5),
     ):
         assert np.mean([e.low < truth < e.high for e in estimates]) == pytest.approx(0.95, abs=0.02)

@@ -31,12 +31,16 @@ def claims_table(samples: Samples) -> Table:
     note = (
         f"A figure agrees if it is within {_TOLERANCE:.0%} of the paper's, and we call a ratio "
         f"stable if it varies by at most {_STABLE:.0%}. Where our 95% interval lies on both "
-        "sides of such a line, we cannot tell. Our ratios divide the LP bound, not the "
-        "0-1 optimum, so that every trial counts; the next table shows how close the two are. "
-        "Unless a row says otherwise, N = 100 and C = 3. The paper's CVX is our optimum (the best "
-        "in hindsight), Heuristic is genetic, SCPA is scpa (an auction), MS (myopic slicing) is "
-        "myopic, and RS (random slicing) is random."
+        "sides of such a line, we cannot tell. Our ratio is LP bound / welfare, so that every "
+        "trial counts; the paper's is optimum / welfare. "
+        "Unless a row says otherwise, N = 100 and C = 3. The paper's SCPA is our scpa (an "
+        "auction), MS (myopic slicing) is myopic, and RS (random slicing) is random."
     )
+    if samples.size.slow_trials:
+        note += (
+            " Heuristic is genetic, and CVX is optimum (the best in hindsight). "
+            "The next table shows how close that is to the LP bound."
+        )
     rows = [*_table_figures(samples), *_sweep_figures(samples), *_findings(samples)]
     return Table("claims", "What the paper states", note, rows, is_shown=_ran)
 
@@ -56,7 +60,7 @@ def comparison_table(samples: Samples) -> Table:
                 measure: sample.estimate(name, measure)
                 for measure in ("welfare", "ratio", "share_sold", "revenue", "data_size")
             },
-            "time": sample.ratio(name, "dpos", "seconds"),
+            "time": sample.quotient(name, "dpos", "seconds"),
         }
         for name in sample.algorithms
     ]
@@ -81,7 +85,7 @@ def _table_figures(samples: Samples) -> Iterator[Row]:
         yield _figure(f"Ratio of {PAPER_NAMES[name]}", stated, ours, reason)
     times = {"optimum": 78.81, "genetic": 2172.35, "scpa": 24.43, "myopic": 0.93, "random": 0.48}
     for name, stated in times.items():
-        ours = sample.ratio(name, "dpos", "seconds")
+        ours = sample.quotient(name, "dpos", "seconds")
         yield _figure(f"Time of {PAPER_NAMES[name]} / DPoS", stated, ours, _TIME)
     for name, stated, reason in (
         ("dpos", 1920, "1.92 KB is close to the tenants' messages alone; we count both ways."),
@@ -105,7 +109,7 @@ def _sweep_figures(samples: Samples) -> Iterator[Row]:
         ("DPoS / Heuristic at C = 7", "resources", 7, ("dpos", "genetic"), 1.134, _GENETIC),
     ):
         yield _figure(
-            f"Welfare of {what}", stated, samples.at(sweep, x).ratio(above, below), reason
+            f"Welfare of {what}", stated, samples.at(sweep, x).quotient(above, below), reason
         )
     for name, stated, reason in (
         ("dpos", 0.6989, _OPEN),
@@ -126,7 +130,7 @@ def _findings(samples: Samples) -> Iterator[Row]:
     sample = samples.at("tenants", 100)
     others = ("myopic", "random")
     best = max(("dpos", *others), key=lambda name: sample.values(name, "welfare").mean())
-    shares = [sample.ratio(name, "dpos") for name in others]
+    shares = [sample.quotient(name, "dpos") for name in others]
     closest = combined(max, [share for share in shares if share])
     leads = closest.within(0, 1)
     yield _row("Best of DPoS, MS and RS", "DPoS", PAPER_NAMES[best], leads, _ROOMY)

@@ -11,7 +11,7 @@ from orchestrator.scenarios.trials import Trials
 from orchestrator.scenarios.workload import Workload
 from orchestrator.study.builtin.given_markets import HOW_TO_MAKE, given_markets
 from orchestrator.study.builtin.knapsacks import read_knapsacks
-from orchestrator.study.estimate import Estimate, ratio_of
+from orchestrator.study.estimate import Estimate, quotient_of
 from orchestrator.study.plan import Point, Source, Sweep, named
 from orchestrator.study.samples import Samples
 from orchestrator.study.study import Study, Table
@@ -71,7 +71,7 @@ def _welfare(samples: Samples, targets: Targets) -> Table:
     for point, sample in samples.along("workloads"):
         estimates = {name: sample.estimate(name, "ratio") for name in sample.algorithms}
         stated = targets[str(point.x)][1]
-        ours = estimates["adaptive"] if stated else sample.ratio("dpos", "adaptive")
+        ours = estimates["adaptive"] if stated else sample.quotient("dpos", "adaptive")
         if ours and isinstance(point.source, Trials):
             # A given market is no sample of others, so its figure is exact.
             ours = Estimate(ours.mean, ours.mean, ours.mean, 2)
@@ -88,7 +88,7 @@ def profit_table(samples: Samples) -> Table:
     rows = []
     for point, sample in samples.along("workloads"):
         bound = np.array(sample.market["lp_bound"])
-        shares = {n: ratio_of(sample.values(n, "profit"), bound) for n in sample.algorithms}
+        shares = {n: quotient_of(sample.values(n, "profit"), bound) for n in sample.algorithms}
         rows.append({"workload": point.x, **shares})
     note = "The MVNO's mean profit, as a share of the mean LP bound: higher is better for it."
     return Table("profit", "Profit", note, rows)

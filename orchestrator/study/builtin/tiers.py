@@ -15,7 +15,7 @@ from orchestrator.scenarios.workload import Workload
 from orchestrator.simulation.algorithms import Algorithm
 from orchestrator.simulation.simulate import simulate
 from orchestrator.study.builtin.sequences import UniformMarket, from_genes, search, written_out
-from orchestrator.study.estimate import ratio_of
+from orchestrator.study.estimate import quotient_of
 from orchestrator.study.plan import Point, Sweep, named
 from orchestrator.study.runner import Runner, Task
 from orchestrator.study.samples import Samples
@@ -117,8 +117,8 @@ def _paced_table(runner: Runner, seed: int, trials: int) -> Table:
                 {
                     "workload": workload,
                     "tiers": name,
-                    "told the tiers": ratio_of(welfare[:, 0], best),
-                    "told the first cost": ratio_of(welfare[:, 1], best),
+                    "told the tiers": quotient_of(welfare[:, 0], best),
+                    "told the first cost": quotient_of(welfare[:, 1], best),
                 }
             )
     note = (
@@ -134,7 +134,7 @@ def _welfare_table(samples: Samples) -> Table:
         bound = np.array(sample.market["lp_bound"])
         row: dict[str, Any] = {"load": point.group, "tiers": point.x}
         for name in sample.algorithms:
-            row[name] = ratio_of(sample.values(name, "welfare"), bound)
+            row[name] = quotient_of(sample.values(name, "welfare"), bound)
         rows.append(row)
     note = "Mean welfare, as a share of the mean LP bound: higher is better."
     return Table("welfare", "Welfare with 500 tenants", note, rows)
