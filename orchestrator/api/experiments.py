@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from dpos.errors import InputError, require_extra
+from dpos.files.policy_file import PolicyFile
 from dpos.market import MAX_WINDOW
 from dpos.plumbing.address import parse_addresses
 from dpos.pricing import Policy
@@ -82,15 +83,14 @@ def run(
 ) -> Result:
     """Run a market live, by default the paper's, and write its report to `out`.
 
-    If tenants fail, or the MVNO or a worker is lost on the way, the result is not `complete`.
+    `pricing` may be FILE.py:Class. If that policy or tenants fail, or the MVNO or a worker is lost
+    on the way, the result is not `complete`.
     """
     from orchestrator.live.listening import checked_listen
     from orchestrator.live.run import new_run_folder, run_live
     from orchestrator.live.setup import Setup, Where
     from orchestrator.live.tenant_runs import as_it_happened, live_result
 
-    if not isinstance(pricing, str | None) or ":" in (pricing or ""):
-        raise InputError("a live MVNO serves only built-in policies; simulate yours")
     if mvno and pricing:
         raise InputError("a running MVNO has its own policy: leave out --pricing or --mvno")
     if mvno and window != 1:
@@ -109,6 +109,8 @@ def run(
         raise InputError("--pcap captures on this machine alone; on a cluster, run tcpdump")
     if mvno:
         parse_addresses(mvno)
+    own = _policy_file(pricing)
+    built_in = None if own else pricing
     out = Path(out).absolute()
     setup = Setup(
         state=out,
@@ -123,13 +125,16 @@ def run(
         round_trip_ms=within("round_trip_ms", round_trip_ms, 0, LONGEST_ROUND_TRIP),
         pcap=out / "capture.pcap" if pcap else None,
         where=Where(scheduler, checked_listen(listen, tls=tls, insecure=insecure)),
+        policy=own,
     )
-    if scenario:
-        scenario = _with_pricing(scenario, pricing)
+    if scenario and own:
+        own.load_live(scenario.market)
+    elif scenario:
+        scenario = _with_pricing(scenario, built_in)
     out.mkdir(parents=True, exist_ok=True)
     setup = replace(setup, state=Path(state) if state else new_run_folder(out))
     if not scenario:
-        scenario = generate(setup.state / "scenario", Workload(), whole("seed", seed, 0), pricing)
+        scenario = generate(setup.state / "scenario", Workload(), whole("seed", seed, 0), built_in)
     scenario, result = _ordered(scenario, order, seed, time_limit)
     live = run_live(scenario, setup)
     tenant_runs = live.tenants
@@ -141,6 +146,8 @@ def run(
         "round_trip_ms": round_trip_ms,
     }
     result |= live_result(scenario, live, own_mvno=not mvno)
+    if own:
+        result["pricing"] = own.label
     served = [one.served for one in tenant_runs]
     record = Record(scenario, served, result, tenant_runs)
     finished = _finish(record, optimum, time_limit, others_first=True)
@@ -207,6 +214,16 @@ def _as_list(given: Sequence[Pricing] | None) -> Sequence[Pricing]:
     if not given:
         return ()
     return given.split(",") if isinstance(given, str) else given
+
+
+def _policy_file(pricing: Pricing | None) -> PolicyFile | None:
+    """The user's own policy that a live run is to serve, if `pricing` names one."""
+    if not isinstance(pricing, str | None):
+        raise InputError(
+            "a live MVNO records the digest of a policy's file, so it cannot take a class; "
+            'save it in a file, and pass pricing="FILE.py:Class"'
+        )
+    return algorithm_of(pricing).own if pricing and ":" in pricing else None
 
 
 def _with_pricing(scenario: Scenario, pricing: str | None) -> Scenario:

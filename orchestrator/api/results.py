@@ -109,6 +109,9 @@ class Result(_Printable):
 def failure_of(result: Result) -> str | None:
     """Why a live run counts as failed, if it does."""
     tenant_runs = result._record.tenant_runs
+    policy_error = result._record.result.get("policy_error")
+    if policy_error:
+        return f"the run is incomplete: {policy_error}"
     lost = [run for run in tenant_runs if run.mvno_lost]
     if lost:
         return f"the run is incomplete: {lost[0].served.error}"

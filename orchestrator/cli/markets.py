@@ -20,6 +20,7 @@ from orchestrator.cli.options import (
     Out,
     built_in,
     optional_scenario,
+    prints_to_stderr,
     show,
 )
 from orchestrator.live.launcher import DEFAULT_LAUNCH, Launch
@@ -76,29 +77,30 @@ def run(
     """Run a market live, each tenant in its own process. With no files, the paper's market."""
     if options.charts:
         require_extra("study", "matplotlib", "--charts")
-    result = api.run(
-        optional_scenario(market, tenants, built_in(options.pricing)),
-        out=out,
-        order=experiment.order,
-        seed=experiment.seed,
-        pricing=options.pricing,
-        window=options.window,
-        at_once=at_once,
-        round_trip_ms=round_trip,
-        pcap=pcap,
-        tls=tls,
-        mvno=mvno,
-        authority=authority,
-        certificates=certificates,
-        state=state,
-        retry_for=retry_for,
-        launch=launch,
-        scheduler=hosts.scheduler,
-        listen=hosts.listen,
-        insecure=hosts.insecure,
-        optimum=not options.no_optimum,
-        time_limit=experiment.time_limit,
-    )
+    with prints_to_stderr():
+        result = api.run(
+            optional_scenario(market, tenants, built_in(options.pricing)),
+            out=out,
+            order=experiment.order,
+            seed=experiment.seed,
+            pricing=options.pricing,
+            window=options.window,
+            at_once=at_once,
+            round_trip_ms=round_trip,
+            pcap=pcap,
+            tls=tls,
+            mvno=mvno,
+            authority=authority,
+            certificates=certificates,
+            state=state,
+            retry_for=retry_for,
+            launch=launch,
+            scheduler=hosts.scheduler,
+            listen=hosts.listen,
+            insecure=hosts.insecure,
+            optimum=not options.no_optimum,
+            time_limit=experiment.time_limit,
+        )
     if options.charts:
         result.save_charts(out / "figures")
     show(result, as_json)
@@ -122,15 +124,16 @@ def simulate(
     if options.charts and not out:
         raise InputError("--charts goes with --out")
     scenario = api.load_scenario(market, tenants, pricing=built_in(options.pricing))
-    result = api.simulate(
-        scenario,
-        order=experiment.order,
-        seed=experiment.seed,
-        pricing=options.pricing,
-        window=options.window,
-        optimum=not options.no_optimum,
-        time_limit=experiment.time_limit,
-    )
+    with prints_to_stderr():
+        result = api.simulate(
+            scenario,
+            order=experiment.order,
+            seed=experiment.seed,
+            pricing=options.pricing,
+            window=options.window,
+            optimum=not options.no_optimum,
+            time_limit=experiment.time_limit,
+        )
     if out:
         result.save(out)
         if options.charts:

@@ -1,5 +1,7 @@
 """What the commands of dpos-market share."""
 
+import sys
+from contextlib import AbstractContextManager, redirect_stdout
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
@@ -48,8 +50,8 @@ class MarketOptions:
     pricing: Annotated[
         str | None,
         typer.Option(
-            help=f"In place of the market's policy: {', '.join(POLICIES)}. "
-            "`simulate` also takes your own, as FILE.py:Class."
+            help=f"In place of the market's policy: {', '.join(POLICIES)}, "
+            "or your own as FILE.py:Class."
         ),
     ] = None
     window: Annotated[
@@ -80,8 +82,16 @@ class HostOptions:
 
 
 def built_in(pricing: str | None) -> str | None:
-    """The policy's name, unless it is a user's own, which no market file can name."""
-    return None if pricing and ":" in pricing else pricing
+    """The policy to read a market file under.
+
+    A user's own takes over later, so the file's need not fit the market. `at-cost` fits any.
+    """
+    return "at-cost" if pricing and ":" in pricing else pricing
+
+
+def prints_to_stderr() -> AbstractContextManager[object]:
+    """Keeps what a user's policy prints out of our output, which programs read."""
+    return redirect_stdout(sys.stderr)
 
 
 def optional_scenario(

@@ -16,6 +16,7 @@ from orchestrator.cli.options import (
     ExperimentOptions,
     Out,
     Seed,
+    prints_to_stderr,
     show,
 )
 from orchestrator.cli.workload_options import WorkloadOptions
@@ -78,13 +79,14 @@ def compare(
 ) -> None:
     """Run policies and baselines on the same tenants, in the same order. By default, all."""
     scenario = api.load_scenario(market, tenants)
-    comparison = api.compare(
-        scenario,
-        algorithms,
-        order=experiment.order,
-        seed=experiment.seed,
-        time_limit=experiment.time_limit,
-    )
+    with prints_to_stderr():
+        comparison = api.compare(
+            scenario,
+            algorithms,
+            order=experiment.order,
+            seed=experiment.seed,
+            time_limit=experiment.time_limit,
+        )
     show(comparison, as_json)
 
 

@@ -1,7 +1,8 @@
 """An MVNO of the orchestrator's own. It is given the market's terms, and nothing else."""
 
+import json
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import tomli_w
@@ -9,12 +10,14 @@ import tomli_w
 from dpos.errors import DposError
 from dpos.files.market_file import market_to_data
 from dpos.files.output import write_file
+from dpos.files.policy_file import PolicyFile
 from dpos.market import Market
 from dpos.plumbing.address import Address
 from orchestrator.live.child import Child, send_line, start, stop
 from orchestrator.live.listening import LOOPBACK
 
 _READY = "listening on "
+_LOG = "log.jsonl"
 
 
 class RemoteClock:
@@ -40,6 +43,7 @@ def own_mvno(
     ledger: str | None = None,
     clock: RemoteClock | None = None,
     listen: Address = LOOPBACK,
+    policy: PolicyFile | None = None,
 ) -> Iterator[str]:
     """Serve a market, with its files in `folder`. Yields the address that it has bound.
 
@@ -59,7 +63,11 @@ def own_mvno(
     arguments.append(f"--tls={tls}" if tls else "--insecure")
     if clock and clock.opens_at:
         arguments.append(f"--driven-from={clock.opens_at}")
-    log = folder / "log.jsonl"
+    if policy:
+        arguments.append(f"--policy={policy.path}:{policy.label}")
+        # `audit` needs the file as it is now, and its author is likely to edit it.
+        write_file(folder / "policy.py", policy.source)
+    log = folder / _LOG
     with log.open("wb") as stderr:
         server = start("mvno_server", *arguments, stderr=stderr)
     try:
@@ -73,3 +81,15 @@ def own_mvno(
         yield ready.removeprefix(_READY).strip()
     finally:
         stop(server)
+
+
+def first_policy_error(folder: Path) -> str | None:
+    """How a user's policy failed, if it did, from the log of an MVNO that has stopped."""
+    for line in (folder / _LOG).read_text("utf-8", "replace").splitlines():
+        # What the policy prints is in the log too, and may lack the end of its line.
+        _, opening, rest = line.rpartition('{"time"')
+        with suppress(ValueError):
+            event = json.loads(opening + rest)
+            if opening and event.get("event") == "policy_failed":
+                return str(event["error"])
+    return None

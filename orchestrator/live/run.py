@@ -16,7 +16,7 @@ from orchestrator.live.hosts import Hosts, LocalHost, TakeTurn
 from orchestrator.live.jobs import Failure, TurnTaken
 from orchestrator.live.launcher import Launcher
 from orchestrator.live.listening import host_to_dial
-from orchestrator.live.mvno_process import RemoteClock, own_mvno
+from orchestrator.live.mvno_process import RemoteClock, first_policy_error, own_mvno
 from orchestrator.live.setup import RunFiles, Setup
 from orchestrator.live.tenant_runs import LiveRun, TenantRun, as_served, not_launched, read_visit
 from orchestrator.progress import progress
@@ -72,11 +72,12 @@ def open_market(
             return
         with own_mvno(
             scenario.market,
-            setup.state / "mvno",
+            setup.mvno_folder,
             files.server_tls,
             setup.window,
             clock=clock,
             listen=setup.where.listen,
+            policy=setup.policy,
         ) as bound:
             yield OpenMarket(str(Address(host, parse_address(bound).port)), files, clock)
 
@@ -93,7 +94,9 @@ def run_live(scenario: Scenario, setup: Setup) -> LiveRun:
         market = stack.enter_context(open_market(scenario, setup, hosts.ip_addresses))
         step = stack.enter_context(progress("tenants", len(scenario.tenants)))
         tenant_runs = _Dispatcher(scenario, market, hosts, setup.at_once, step).run_all(pool)
-        return LiveRun(tenant_runs, hosts.workers())
+        workers = hosts.workers()
+    policy_error = first_policy_error(setup.mvno_folder) if setup.policy else None
+    return LiveRun(tenant_runs, workers, policy_error)
 
 
 class _Dispatcher:

@@ -10,6 +10,7 @@ import tomli_w
 from dpos.amounts import to_text
 from dpos.errors import InputError
 from dpos.files.output import write_file
+from dpos.files.policy_file import PolicyFile
 from dpos.names import file_name
 from dpos.plumbing.address import Address
 from dpos.plumbing.times import timestamp, wall_clock
@@ -55,6 +56,12 @@ class Setup:
     round_trip_ms: float = 0
     pcap: Path | None = None
     where: Where = HERE
+    policy: PolicyFile | None = None
+    """A user's own, for an MVNO of our own to serve in place of the market's."""
+
+    @property
+    def mvno_folder(self) -> Path:
+        return self.state / "mvno"
 
 
 class RunFiles:

@@ -48,6 +48,8 @@ class LiveRun:
     tenants: list[TenantRun]
     workers: dict[str, str | None]
     """On a cluster, each worker's name, and why it was given up, if it was."""
+    policy_error: str | None = None
+    """The first failure of a user's own policy, with its line. Tenants are not told that."""
 
     def lost_workers(self) -> list[str]:
         """A sentence for each, without its full stop."""
@@ -132,6 +134,9 @@ def live_result(scenario: Scenario, live: LiveRun, *, own_mvno: bool) -> dict[st
         for lost in live.lost_workers()
     ]
     gaps += _gaps(result, runs)
+    if live.policy_error:
+        result["policy_error"] = live.policy_error
+        gaps.append(f"{live.policy_error}.")
     notes = _notes(runs)
     if not own_mvno and not _as_simulated(scenario, runs):
         result["pricing"] = None

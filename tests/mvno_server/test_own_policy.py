@@ -265,3 +265,20 @@ def test_an_operator_finds_a_bug_and_mends_it(serve, ledger, tmp_path):
         assert mvno.rent(tenant(cpu=30), Wallet()).slice_id
     assert run_json("dpos-mvno", "status", *at)["prices"]["cpu"] > 2
     assert run_json("dpos-mvno", "audit", *at, *old, *new)["entries"]["sale"] == 3
+
+
+@pytest.mark.slow
+def test_a_standby_goes_on_from_what_the_leader_had_learned(serve, database):
+    named = f"{LEARNER}:rate=0.2"
+    terms = market(expected_tenants=12)
+    leader, standby = (serve("--policy", named, terms=terms, ledger=database) for _ in range(2))
+    rows = [(999, 10), (999, 15), (999, 20), (999, 5)]
+    expected = simulate(scenario(terms, rows), read_policy(named).load())
+    assert len({turn.bill / turn.tenant.demand[0] for turn in expected}) == len(rows)
+    with Mvno(f"{leader.address},{standby.address}") as mvno:
+        for n, turn in enumerate(expected):
+            if n == 2:
+                leader.stop()
+            assert mvno.rent(tenant(value=999, cpu=rows[n][1]), Wallet()).payment == turn.bill
+    audited = run_json("dpos-mvno", "audit", "--ledger", database, "--policy", LEARNER)
+    assert audited["entries"]["sale"] == len(rows)

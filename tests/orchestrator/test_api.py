@@ -38,7 +38,7 @@ def test_a_class_of_ones_own_is_simulated_and_compared_but_not_served(worked, tm
     assert (own.rows(), own.to_dict()["pricing"]) == (built_in.rows(), "Cost")
     scores = api.compare(worked, [Cost, "optimum"]).scores
     assert scores["Cost"].ratio == pytest.approx(scores["optimum"].welfare / own.welfare)
-    with pytest.raises(api.InputError, match="only built-in"):
+    with pytest.raises(api.InputError, match="save it in a file"):
         api.run(worked, out=tmp_path, pricing=Cost)
 
 

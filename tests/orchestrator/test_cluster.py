@@ -16,6 +16,7 @@ from orchestrator.live.jobs import Job
 from orchestrator.live.parcel import pack, unpack
 from tenant_client import Mvno, Wallet, load_tenant
 from tests.support.commands import (
+    EXAMPLES,
     TIMED,
     WORKED,
     command,
@@ -85,7 +86,7 @@ def test_what_cannot_work_is_refused_before_any_work(tmp_path):
 
 
 @slow
-@pytest.mark.parametrize("kind", ["folders under tls", "timed", "at once"])
+@pytest.mark.parametrize("kind", ["folders under tls", "timed", "at once", "own policy"])
 def test_outcomes_equal_the_simulations_and_nothing_stays_behind(cluster, tmp_path, kind):
     options = {"scheduler": cluster.address, "out": tmp_path, "seed": 3, "optimum": False}
     if kind == "folders under tls":
@@ -94,8 +95,9 @@ def test_outcomes_equal_the_simulations_and_nothing_stays_behind(cluster, tmp_pa
     else:
         scenario = api.load_scenario(*files_of(TIMED if kind == "timed" else WORKED))
         options["at_once"] = 4 if kind == "at once" else 1
-    live = api.run(scenario, **options).to_dict()
-    simulated = api.simulate(scenario, seed=3, optimum=False).to_dict()
+    pricing = f"{EXAMPLES / 'quadratic.py'}:Quadratic" if kind == "own policy" else None
+    live = api.run(scenario, pricing=pricing, **options).to_dict()
+    simulated = api.simulate(scenario, pricing=pricing, seed=3, optimum=False).to_dict()
     assert live["complete"]
     if kind == "at once":
         ledger = tmp_path / "runs/1/mvno/ledger.db"
