@@ -5,7 +5,7 @@ import compileall
 import tempfile
 from pathlib import Path
 
-from benchmarks import arrays, commands, lag, sales, scale, statements, writer
+from benchmarks import arrays, commands, lag, sales, scale, statements, steering, writer
 from dpos.plumbing.command import columns
 from orchestrator.progress import tell
 
@@ -25,6 +25,8 @@ BENCHMARKS = {
     "bookings": writer.cost_of_a_booking,
     "lag": lag.cost_of_a_window,
     "statement": statements.long_statement,
+    "steering": steering.under_steering,
+    "honest": steering.honest_welfare,
     "ledger": scale.long_ledger,
 }
 
