@@ -10,7 +10,7 @@ from dpos.errors import InputError
 from dpos.files.market_file import market_to_data
 from dpos.market import Market
 from dpos.names import fold, plain_unit
-from dpos.plumbing.times import timestamp
+from dpos.plumbing.times import for_people
 from mvno_server.ledger.base import Ledger
 from mvno_server.ledger.codec import decode
 from mvno_server.ledger.entries import NewTerms, Opening
@@ -81,7 +81,7 @@ def _same_unit(one: str, other: str) -> bool:
 
 
 def _sold(market: Market, name: str, units: Decimal, slots: range) -> str:
-    when = f" from {timestamp(slots.start * market.slot_ms)}" if market.slot_ms else ""
+    when = f" from {for_people(slots.start * market.slot_ms)}" if market.slot_ms else ""
     return f"{to_text(units)} of {name} is sold{when}"
 
 
@@ -135,7 +135,10 @@ def _was_in_force(state: MarketState, market: Market) -> bool:
 def _terms(market: Market) -> dict[str, str]:
     """Each term that is set, as text. What is off is left out, as it is in a market's file."""
     data = market_to_data(market)
-    terms: dict[str, object] = {"list of resources": list(market.names), "pricing": market.pricing}
+    terms: dict[str, object] = {
+        "list of resources": ", ".join(market.names),
+        "pricing": market.pricing,
+    }
     if market.own_policy:
         terms["digest of the policy's file"] = market.own_policy.digest
     terms |= data["market"]

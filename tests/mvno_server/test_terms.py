@@ -5,10 +5,12 @@ import io
 import re
 from dataclasses import replace
 from datetime import datetime
+from decimal import Decimal
 
 import pytest
 
 from dpos.errors import InputError
+from dpos.market import Tier
 from dpos.periods import Period
 from dpos.v1 import market_pb2 as pb
 from mvno_server.admin import views
@@ -16,6 +18,7 @@ from mvno_server.admin.audit import audit
 from mvno_server.admin.send_directive import send_directive
 from mvno_server.commands import RefusalError, ReleaseSlice
 from mvno_server.ledger.entries import NewTerms
+from mvno_server.state.terms import differences
 from mvno_server.turns import replies
 from mvno_server.turns.calls import Call, Stage
 from mvno_server.turns.quotes import check_opening, quote_for
@@ -120,3 +123,14 @@ def test_the_calendar_ends_with_the_last_slot_that_can_be_booked(tmp_path, now):
         check_opening(call_for(start_ms=last.end_ms, duration_ms=HOUR), committed, now)
     named = re.search(r"the latest end is now (\S+)", str(refused.value))[1]
     assert round(1000 * datetime.fromisoformat(named).timestamp()) == now + 10 * HOUR
+
+
+def test_a_difference_is_plain_text_and_never_a_python_value():
+    tiered = with_resource(HOURLY, cost_tiers=(Tier(Decimal(50), Decimal("1.5")),))
+    more = replace(tiered.resources[0], name="gpu", cost_tiers=())
+    new = replace(tiered, resources=(*tiered.resources, more), show_free=True)
+    found = {term: (old, new) for term, old, new in differences(HOURLY, new)}
+    assert found["list of resources"] == ("cpu", "cpu, gpu")
+    assert found["cost_tiers of cpu"] == (None, "1.5 above 50")
+    assert found["show_free"] == (None, "true")
+    assert "cost_tiers of gpu" not in found

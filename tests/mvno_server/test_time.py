@@ -14,6 +14,7 @@ from tenant_client import Flow, Identity, InputError, Mvno, Tenant, Usage, Walle
 from tests.support.commands import fails, run, run_json, wait_until
 from tests.support.markets import market, tenant
 from tests.support.writer import HandClock, harness_for
+from tests.support.zones import user_in
 
 HOUR, DAY = timedelta(hours=1), 86_400_000
 HOURLY = market(slot_seconds=3600, horizon_seconds=7 * 86_400)
@@ -150,3 +151,15 @@ def test_bookings_come_back_with_a_clock_that_was_a_day_ahead(ledger, restarts):
         assert views.status(harness.ledger, clock.wall())["sold"] == {"cpu": Decimal(70)}
         assert isinstance(harness.do(harness.purchase(31, period=period)), Short)
         assert audit(harness.ledger)["clock"] == 2
+
+
+def test_status_shows_the_calendar_in_the_users_zone(serve, tmp_path):
+    server = serve(terms=market(slot_seconds=3600))
+    start = datetime.now(UTC).replace(hour=9, minute=0, second=0, microsecond=0) + 48 * HOUR
+    booking = ("--start", start.isoformat(), "--duration", "2h", "--state", tmp_path)
+    (tmp_path / "a.toml").write_text('name = "a"\nvalue = 9999\n[demand]\ncpu = 7')
+    run("dpos-tenant", "rent", tmp_path / "a.toml", "--mvno", server.address, *booking)
+    with user_in("Asia/Kolkata"):
+        shown = run("dpos-mvno", "status", "--ledger", server.ledger).stdout
+    day = f"{start:%Y-%m-%d}"
+    assert f"{day} 14:30 UTC+05:30 {day} 16:30 UTC+05:30 7" in " ".join(shown.split())
