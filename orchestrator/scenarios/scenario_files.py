@@ -44,7 +44,7 @@ def _read_folder(folder: Path, market: Market) -> list[Arrival]:
         twin = arrivals.get(composed(tenant.name))
         if twin:
             raise InputError(f"{file}: {twin.file} has the same name; rename one")
-        if tenant.start or tenant.duration:
+        if tenant.start or tenant.duration or tenant.end:
             raise InputError(f"{file}: it has a period, but the market has no slot_seconds")
         try:
             demand = demand_for(tenant, market.names)

@@ -119,3 +119,28 @@ def test_build_scenario_takes_the_same_times(kind):
             **terms,
         )
     assert times(scenario) == EXPECTED
+
+
+def test_an_export_of_bookings_with_dates_runs_live_as_it_is_simulated(load, tmp_path):
+    scenario = load(
+        "arrival,start,end",
+        "2027-03-01 08:12 UTC,2027-03-02 09:00 UTC,2027-03-02 12:00 UTC",
+        "2027-03-01 10:40 UTC,2027-03-02 11:00 UTC,2027-03-02 13:00 UTC",
+        "2027-03-01 16:05 UTC,2027-03-02 12:00 UTC,2027-03-02 14:00 UTC",
+    )
+    live = api.run(scenario, out=tmp_path / "out", optimum=False)
+    # The second booking does not fit. The others hold 6 units for 3 and 2 hours, at a cost of 1.
+    for result in (live, api.simulate(scenario, optimum=False)):
+        assert (result.welfare, result.revenue) == (70, 30)
+
+
+@pytest.mark.parametrize(
+    "period", ['start = "in 2 days"', 'duration = "2h"', 'end = "2099-01-01 00:00 UTC"']
+)
+def test_a_tenants_period_is_refused_in_a_market_without_slots(tmp_path, period):
+    (tmp_path / "market.toml").write_text(MARKET.replace("slot_seconds = 3600", ""))
+    file = tmp_path / "tenants/lab/tenant.toml"
+    file.parent.mkdir(parents=True)
+    file.write_text(f'name = "lab"\nvalue = 50\n{period}\n[demand]\ncpu = 6')
+    with pytest.raises(InputError, match="it has a period, but the market has no slot_seconds"):
+        api.load_scenario(tmp_path / "market.toml", tmp_path / "tenants")
