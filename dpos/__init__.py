@@ -4,4 +4,4 @@ It imports none of the other three packages. The mechanism (`amounts`, `market`,
 `periods`, `pricing`) does no I/O, and so imports none of the folders that do.
 """
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"

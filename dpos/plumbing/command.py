@@ -19,17 +19,18 @@ import typer
 from dpos import __version__
 from dpos.errors import DposError
 from dpos.plumbing.terminal import escape_output
+from dpos.plumbing.times import for_people
 
 MAX_SPANS = 48
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 
 
-def new_app(summary: str, example: str) -> typer.Typer:
+def new_app(summary: str, example: str, first: Sequence[str] = ()) -> typer.Typer:
     """A command with subcommands, --help and --version."""
     app = typer.Typer(
         help=summary,
-        epilog=examples(example),
+        epilog=examples(example, first=first),
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,
@@ -88,9 +89,13 @@ def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-def examples(*commands: str) -> str:
-    """The end of a help page. (A paragraph that starts with a backspace is not wrapped.)"""
-    return "\b\nExample:\n" + "\n".join(f"  {command}" for command in commands)
+def examples(*commands: str, first: Sequence[str] = ()) -> str:
+    """The end of a help page: examples, and the steps that they need in an empty folder."""
+    example = _unwrapped("Example:", commands)
+    if not first:
+        return example
+    steps = _unwrapped("To try that in an empty folder, first run:", first)
+    return f"{example}\n\n{steps}"
 
 
 def run_app(app: typer.Typer) -> None:
@@ -167,17 +172,22 @@ def columns(rows: Sequence[Sequence[str]]) -> str:
 
 
 def span_table(what: str, spans: Sequence[tuple[str, str, Mapping[str, Decimal]]]) -> str:
-    """A figure for each resource over time, from the times of `timestamp`."""
+    """A figure for each resource over time, from the times of `timestamp`, in the user's zone."""
     if not spans:
         return f"Nothing is {what}."
     rows = [
-        [start[:19].replace("T", " "), end[:19].replace("T", " "), *map(figure, figures.values())]
+        [for_people(start), for_people(end), *map(figure, figures.values())]
         for start, end, figures in spans[:MAX_SPANS]
     ]
     _, _, first_figures = spans[0]
-    header = [f"{what} from (UTC)", "until", *first_figures]
+    header = [f"{what} from", "until", *first_figures]
     table = columns([header, *rows])
     return f"{table}\nMore rows are in --json." if len(spans) > len(rows) else table
+
+
+def _unwrapped(heading: str, commands: Sequence[str]) -> str:
+    """Typer does not wrap a paragraph that starts with a backspace."""
+    return "\n  ".join([f"\b\n{heading}", *commands])
 
 
 def _with_only(app: typer.Typer, names: Sequence[str]) -> typer.Typer:

@@ -1,5 +1,7 @@
 # On Debian: apt-get install g++ make pkg-config libgrpc++-dev libprotobuf-dev protobuf-compiler-grpc
-PROTOS ?= ../../protos
+# The protos are those of the checkout, or else those of the installed package.
+INSTALLED = $(shell python3 -P -c "import dpos; print(dpos.__path__[0])")/protos
+PROTOS ?= $(or $(wildcard ../../protos),$(INSTALLED))
 STUBS := dpos/v1/market.pb.cc dpos/v1/market.grpc.pb.cc
 
 tenant: tenant.cc $(STUBS)

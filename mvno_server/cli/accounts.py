@@ -9,6 +9,7 @@ import typer
 from dpos.amounts import to_text
 from dpos.errors import InputError
 from dpos.plumbing.command import JsonFlag, examples, print_json
+from dpos.plumbing.help_steps import WITH_PREPAID_MVNO, WITH_SLICE
 from dpos.plumbing.terminal import data_output
 from dpos.plumbing.times import wall_clock
 from mvno_server.cli.options import (
@@ -30,8 +31,9 @@ class StatementFormat(StrEnum):
 
 @app.command(
     epilog=examples(
-        'dpos-mvno credit vision 1000 --reference "vision, March" --ledger market.db',
-        'dpos-mvno credit vision -50 --reference "vision, March, corrected" --ledger market.db',
+        'dpos-mvno credit vision 1000 --reference "vision, March" --ledger lab.db',
+        'dpos-mvno credit vision -50 --reference "vision, March, corrected" --ledger lab.db',
+        first=WITH_PREPAID_MVNO,
     ),
     # Otherwise -50 would be taken for an option.
     context_settings={"ignore_unknown_options": True},
@@ -64,7 +66,8 @@ def credit(
 @app.command(
     epilog=examples(
         "dpos-mvno statement --ledger market.db",
-        'dpos-mvno statement vision --from "2027-03-01 UTC" --until "2027-04-01 UTC" --format csv',
+        'dpos-mvno statement acme --ledger market.db --from "2025-01-01 UTC" --format csv',
+        first=WITH_SLICE,
     )
 )
 def statement(

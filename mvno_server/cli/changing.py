@@ -13,6 +13,7 @@ from dpos.plumbing.command import (
     examples,
     print_json,
 )
+from dpos.plumbing.help_steps import WITH_SLICE
 from dpos.plumbing.times import wall_clock
 from mvno_server.cli.options import (
     LedgerOption,
@@ -27,7 +28,11 @@ app = typer.Typer()
 
 
 @app.command(
-    epilog=examples('dpos-mvno revoke 3fa9c2d41b07 --ledger market.db --reason "key lost"')
+    epilog=examples(
+        "id=$(dpos-mvno export --ledger market.db --format csv | tail -n 1 | cut -d, -f1)",
+        'dpos-mvno revoke "$id" --ledger market.db --reason "key lost"',
+        first=WITH_SLICE,
+    )
 )
 def revoke(
     slice_id: Annotated[str, typer.Argument(help="As `export` or the receipt gives it.")],
@@ -50,7 +55,13 @@ def revoke(
             print(f"It has paid {to_text(held.paid)}, and been refunded {to_text(held.refunded)}.")
 
 
-@app.command(epilog=examples("dpos-mvno terms market.toml --ledger market.db --dry-run"))
+@app.command(
+    epilog=examples(
+        "sed 's/capacity = 100$/capacity = 120/' examples/market.toml > larger.toml",
+        "dpos-mvno terms larger.toml --ledger market.db --dry-run",
+        first=WITH_SLICE,
+    )
+)
 def terms(
     market: MarketArgument,
     ledger: LedgerOption,

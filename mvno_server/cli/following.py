@@ -10,12 +10,15 @@ import typer
 from dpos.errors import DposError, InputError
 from dpos.plumbing.address import is_loopback, parse_address
 from dpos.plumbing.command import JsonFlag, examples, print_json
+from dpos.plumbing.help_steps import WITH_SLICE
 from mvno_server.cli.options import LedgerOption, PolicyOption, read_policies
 
 app = typer.Typer()
 
 
-@app.command(epilog=examples("dpos-mvno watch --ledger market.db --listen 127.0.0.1:8050"))
+@app.command(
+    epilog=examples("dpos-mvno watch --ledger market.db --listen 127.0.0.1:8050", first=WITH_SLICE)
+)
 def watch(
     ledger: LedgerOption,
     listen: Annotated[
@@ -49,7 +52,11 @@ def watch(
             site.serve_forever()
 
 
-@app.command(epilog=examples("dpos-mvno provision examples/provision.toml --ledger market.db"))
+@app.command(
+    epilog=examples(
+        "dpos-mvno provision examples/provision.toml --ledger market.db", first=WITH_SLICE
+    )
+)
 def provision(
     config: Annotated[
         Path, typer.Argument(help="The drivers, and each tenant's addresses or namespace.")

@@ -13,6 +13,7 @@ from dpos.plumbing.command import (
     print_json,
     span_table,
 )
+from dpos.plumbing.help_steps import WITH_SLICE
 from dpos.plumbing.terminal import data_output
 from dpos.plumbing.times import for_people, wall_clock
 from mvno_server.cli.options import (
@@ -33,7 +34,7 @@ class ExportFormat(StrEnum):
     CSV = "csv"
 
 
-@app.command(epilog=examples("dpos-mvno status --ledger market.db"))
+@app.command(epilog=examples("dpos-mvno status --ledger market.db", first=WITH_SLICE))
 def status(ledger: LedgerOption, policy: PolicyOption = None, as_json: JsonFlag = False) -> None:
     """Show what is sold, the prices and the revenue."""
     from mvno_server.admin import views
@@ -63,7 +64,7 @@ def status(ledger: LedgerOption, policy: PolicyOption = None, as_json: JsonFlag 
         print(f"Steps of the clock: {steps['count']}; the last was by {last}.")
 
 
-@app.command(epilog=examples("dpos-mvno audit --ledger market.db"))
+@app.command(epilog=examples("dpos-mvno audit --ledger market.db", first=WITH_SLICE))
 def audit(
     ledger: LedgerOption,
     policy: Annotated[
@@ -84,7 +85,11 @@ def audit(
         print(f"The replay agrees with all {sum(counts.values())} entries ({kinds}).")
 
 
-@app.command(epilog=examples("dpos-mvno export --ledger market.db --format csv > slices.csv"))
+@app.command(
+    epilog=examples(
+        "dpos-mvno export --ledger market.db --format csv > slices.csv", first=WITH_SLICE
+    )
+)
 def export(
     ledger: LedgerOption,
     form: Annotated[

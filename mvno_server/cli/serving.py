@@ -12,6 +12,7 @@ from dpos.plumbing.address import DEFAULT_ADDRESS, parse_address
 from dpos.plumbing.command import (
     examples,
 )
+from dpos.plumbing.help_steps import WITH_FILES
 from mvno_server.cli.options import (
     LedgerOption,
     MarketArgument,
@@ -23,7 +24,9 @@ from mvno_server.cli.options import (
 app = typer.Typer()
 
 
-@app.command(epilog=examples("dpos-mvno serve examples/market.toml --ledger market.db"))
+@app.command(
+    epilog=examples("dpos-mvno serve examples/market.toml --ledger market.db", first=WITH_FILES)
+)
 def serve(
     market: MarketArgument,
     ledger: LedgerOption,

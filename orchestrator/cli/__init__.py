@@ -5,10 +5,10 @@ function, so they call `live`.
 """
 
 from dpos.plumbing.command import new_app, run_app
-from orchestrator.cli import markets, research, wire
+from orchestrator.cli import example_files, markets, research, wire
 
 app = new_app("Run, simulate, measure and study markets for network slices.", "dpos-market run")
-for commands in (markets, research, wire):
+for commands in (markets, research, wire, example_files):
     app.add_typer(commands.app)
 
 

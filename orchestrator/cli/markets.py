@@ -7,6 +7,7 @@ import typer
 
 from dpos.errors import DposError, InputError, require_extra
 from dpos.plumbing.command import JsonFlag, examples, with_option_groups
+from dpos.plumbing.help_steps import WITH_FILES
 from orchestrator import api
 from orchestrator.api.experiments import LONGEST_ROUND_TRIP, MOST_AT_ONCE
 from orchestrator.api.results import failure_of
@@ -29,7 +30,9 @@ from orchestrator.progress import tell
 app = typer.Typer()
 
 
-@app.command(epilog=examples("dpos-market run --out out", f"dpos-market run {FILES} --tls"))
+@app.command(
+    epilog=examples("dpos-market run --out out", f"dpos-market run {FILES} --tls", first=WITH_FILES)
+)
 @with_option_groups
 def run(
     experiment: ExperimentOptions,
@@ -110,7 +113,7 @@ def run(
         raise DposError(failure)
 
 
-@app.command(epilog=examples(f"dpos-market simulate {FILES} --pricing adaptive"))
+@app.command(epilog=examples(f"dpos-market simulate {FILES} --pricing adaptive", first=WITH_FILES))
 @with_option_groups
 def simulate(
     experiment: ExperimentOptions,

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from dpos.plumbing.command import JsonFlag, examples, print_json, with_option_groups
+from dpos.plumbing.help_steps import WITH_FILES
 from orchestrator import api
 from orchestrator.api.scenarios import generate_with_report
 from orchestrator.cli.options import (
@@ -30,7 +31,8 @@ app = typer.Typer()
 @app.command(
     epilog=examples(
         "dpos-market generate --out out/scenario --tenants 200 --load 3",
-        "dpos-market generate --out out/nasa --trace NASA-iPSC-1993.swf.gz --rows 4000",
+        "dpos-market generate --out out/jobs --trace examples/jobs.swf",
+        first=WITH_FILES,
     )
 )
 @with_option_groups
@@ -65,7 +67,11 @@ def generate(
     print(f"Wrote {', '.join(dict.fromkeys(files.values()))}.")
 
 
-@app.command(epilog=examples(f"dpos-market compare {FILES} --algorithms dpos,at-cost,optimum"))
+@app.command(
+    epilog=examples(
+        f"dpos-market compare {FILES} --algorithms dpos,at-cost,optimum", first=WITH_FILES
+    )
+)
 @with_option_groups
 def compare(
     experiment: ExperimentOptions,
@@ -92,8 +98,9 @@ def compare(
 
 @app.command(
     epilog=examples(
-        "dpos-market study paper --out out/paper",
-        "dpos-market study examples/study.toml --out out/mine --trials 50",
+        "dpos-market study paper --out out/paper --trials 5 --slow-trials 0",
+        "dpos-market study examples/study.toml --out out/mine --trials 20",
+        first=WITH_FILES,
     )
 )
 def study(
@@ -126,7 +133,10 @@ def study(
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Run many random markets, and write tables, figures and a page. Run it again to resume."""
+    """Run many random markets, and write tables, figures and a page. Run it again to resume.
+
+    It needs the extra `study`.
+    """
     result = api.study(
         name,
         out=out,

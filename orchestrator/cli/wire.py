@@ -10,6 +10,7 @@ from dpos.errors import InputError
 from dpos.meter.tally import layer_table
 from dpos.plumbing.address import DEFAULT_ADDRESS, parse_address
 from dpos.plumbing.command import JsonFlag, examples, print_json, with_option_groups
+from dpos.plumbing.help_steps import WITH_FILES, WITH_MVNO
 from orchestrator import api
 from orchestrator.cli.options import (
     FILES,
@@ -23,7 +24,9 @@ from orchestrator.cli.options import (
 app = typer.Typer()
 
 
-@app.command(epilog=examples("dpos-market sizes --rivals", f"dpos-market sizes {FILES}"))
+@app.command(
+    epilog=examples("dpos-market sizes --rivals", f"dpos-market sizes {FILES}", first=WITH_FILES)
+)
 @with_option_groups
 def sizes(
     experiment: ExperimentOptions,
@@ -62,7 +65,11 @@ def sizes(
             print(f"\n{protocols_table(data['protocols'])}")
 
 
-@app.command(epilog=examples("dpos-market meter --listen 127.0.0.1:50060 --mvno 127.0.0.1:50051"))
+@app.command(
+    epilog=examples(
+        "dpos-market meter --listen 127.0.0.1:50060 --mvno 127.0.0.1:50051", first=WITH_MVNO
+    )
+)
 def meter(
     listen: Annotated[
         str, typer.Option(metavar="HOST:PORT", help="Point clients here.")

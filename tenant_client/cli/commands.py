@@ -18,6 +18,13 @@ from dpos.plumbing.command import (
     run_app,
     with_option_groups,
 )
+from dpos.plumbing.help_steps import (
+    WITH_BOOKING,
+    WITH_MVNO,
+    WITH_PREPAID_MVNO,
+    WITH_SLICE,
+    WITH_TIMED_MVNO,
+)
 from tenant_client.calendar import span_of
 from tenant_client.cli.messages import (
     describe_change,
@@ -51,10 +58,16 @@ MeasureFlag = Annotated[
     bool, typer.Option("--measure", help="Count this negotiation's bytes, by layer.")
 ]
 
-app = new_app("Rent a network slice from a live MVNO.", "dpos-tenant rent examples/acme.toml")
+app = new_app(
+    "Rent a network slice from a live MVNO.", "dpos-tenant rent examples/acme.toml", first=WITH_MVNO
+)
 
 
-@app.command(epilog=examples('dpos-tenant prices --from "in 2 days" --until "in 3 days"'))
+@app.command(
+    epilog=examples(
+        'dpos-tenant prices --from "in 2 days" --until "in 3 days"', first=WITH_TIMED_MVNO
+    )
+)
 @with_option_groups
 def prices(
     server: MvnoOptions,
@@ -91,7 +104,11 @@ def prices(
         print(describe_prices(prices_in(posted.quote), posted.units))
 
 
-@app.command(epilog=examples("dpos-tenant find examples/timed/concert.toml --duration 2h"))
+@app.command(
+    epilog=examples(
+        "dpos-tenant find examples/timed/concert.toml --duration 2h", first=WITH_TIMED_MVNO
+    )
+)
 @with_option_groups
 def find(
     files: TenantFiles,
@@ -124,7 +141,9 @@ def find(
         raise typer.Exit(NOT_ADMITTED)
 
 
-@app.command(epilog=examples("dpos-tenant rent examples/acme.toml --mvno 127.0.0.1:50051"))
+@app.command(
+    epilog=examples("dpos-tenant rent examples/acme.toml --mvno 127.0.0.1:50051", first=WITH_MVNO)
+)
 @with_option_groups
 def rent(
     files: TenantFiles,
@@ -161,7 +180,11 @@ def rent(
         raise typer.Exit(NOT_ADMITTED)
 
 
-@app.command(epilog=examples("dpos-tenant status examples/acme.toml --mvno 127.0.0.1:50051"))
+@app.command(
+    epilog=examples(
+        "dpos-tenant status examples/acme.toml --mvno 127.0.0.1:50051", first=WITH_SLICE
+    )
+)
 @with_option_groups
 def status(
     files: TenantFiles, server: MvnoOptions, label: Label = None, as_json: JsonFlag = False
@@ -176,7 +199,7 @@ def status(
         print(describe_slice(rental))
 
 
-@app.command("list", epilog=examples("dpos-tenant list examples/acme.toml"))
+@app.command("list", epilog=examples("dpos-tenant list examples/acme.toml", first=WITH_SLICE))
 @with_option_groups
 def list_slices(files: TenantFiles, server: MvnoOptions, as_json: JsonFlag = False) -> None:
     """Show the slice of each label in the tenant's wallet."""
@@ -188,7 +211,11 @@ def list_slices(files: TenantFiles, server: MvnoOptions, as_json: JsonFlag = Fal
         print(describe_list(receipts))
 
 
-@app.command(epilog=examples("dpos-tenant change examples/acme.toml --duration 3h"))
+@app.command(
+    epilog=examples(
+        "dpos-tenant change examples/timed/concert.toml --duration 5h", first=WITH_BOOKING
+    )
+)
 @with_option_groups
 def change(
     files: TenantFiles,
@@ -212,7 +239,11 @@ def change(
         raise typer.Exit(NOT_ADMITTED)
 
 
-@app.command(epilog=examples("dpos-tenant release examples/acme.toml --mvno 127.0.0.1:50051"))
+@app.command(
+    epilog=examples(
+        "dpos-tenant release examples/acme.toml --mvno 127.0.0.1:50051", first=WITH_SLICE
+    )
+)
 @with_option_groups
 def release(
     files: TenantFiles,
@@ -234,7 +265,9 @@ def release(
         print(describe_release(rental))
 
 
-@app.command(epilog=examples("dpos-tenant balance examples/acme.toml"))
+@app.command(
+    epilog=examples("dpos-tenant balance examples/lab/vision.toml", first=WITH_PREPAID_MVNO)
+)
 @with_option_groups
 def balance(files: TenantFiles, server: MvnoOptions, as_json: JsonFlag = False) -> None:
     """Show the credit of the tenant's account, in a prepaid market."""

@@ -1,19 +1,20 @@
 import pytest
-from typer.main import get_command
 from typer.testing import CliRunner
 
 from dpos import __version__
-from mvno_server.cli import app as mvno
-from orchestrator.cli import app as market
-from tenant_client.cli.commands import app as tenant
+from dpos.plumbing.help_steps import WRITE_EXAMPLES
+from tests.support.help_pages import APPS, PAGES
 
-APPS = {"dpos-mvno": mvno, "dpos-tenant": tenant, "dpos-market": market}
+
+@pytest.mark.parametrize("page", PAGES)
+def test_every_command_has_help_with_an_example_that_needs_no_checkout(page):
+    name, *words = page.split()
+    text = CliRunner().invoke(APPS[name], [*words, "--help"]).output
+    assert page in text.partition("Example:")[2]
+    assert "docs/" not in text
+    assert "examples/" not in text or WRITE_EXAMPLES in text
 
 
 @pytest.mark.parametrize("name", APPS)
-def test_every_command_has_help_with_an_example_and_a_version(name):
-    app = APPS[name]
-    for words in ([], *([command] for command in get_command(app).commands)):
-        page = CliRunner().invoke(app, [*words, "--help"]).output
-        assert " ".join([name, *words]) in page.partition("Example:")[2]
-    assert __version__ in CliRunner().invoke(app, ["--version"]).output
+def test_every_command_has_the_version(name):
+    assert __version__ in CliRunner().invoke(APPS[name], ["--version"]).output
