@@ -20,7 +20,7 @@ _SILENT_SECONDS = 15
 
 
 class Report(TypedDict):
-    """docs/how-to/provisioning.md explains each key."""
+    """docs/reference/provisioner.md explains each key."""
 
     format: int
     provided: list[str]

@@ -1,4 +1,4 @@
-"""The driver that runs the operator's program. docs/how-to/provisioning.md has its contract.
+"""The driver that runs the operator's program. docs/reference/provisioner.md has its contract.
 
 driver     Which calls are due, and how the slices stand.
 program    One call, with its time-out and its retries.
