@@ -204,7 +204,7 @@ def _notes(runs: Sequence[TenantRun]) -> list[str]:
     if with_notes:
         first = with_notes[0]
         notes.append(
-            f"{len(with_notes)} wallets disagreed with the ledger. "
+            f"{len(with_notes)} tenants got a note from their client. "
             f"For {first.served.tenant.name}: {first.notes[0]}."
         )
     if any(run.tally.connections > 1 for run in runs):
