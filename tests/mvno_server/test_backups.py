@@ -32,7 +32,7 @@ def sell(server, count):
 
 def follow_the_docs(heading, folder):
     """Run the first block under a heading."""
-    page = (ROOT / "docs/how-to/operating.md").read_text("utf-8")
+    page = (ROOT / "docs/how-to/backups.md").read_text("utf-8")
     block = re.search(rf"^## {heading}\n.*?^```sh\n(.*?)^```", page, re.M | re.S)[1]
     env = os.environ | {"PATH": f"{BIN}:{os.environ['PATH']}"}
     return subprocess.run(["sh", "-ec", block], cwd=folder, env=env).returncode
