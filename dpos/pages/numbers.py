@@ -2,7 +2,7 @@
 
 from decimal import Decimal
 
-from dpos.plumbing.command import brief
+from dpos.plumbing.command import brief, in_column
 
 _LARGE = {"trillion": 10**12, "billion": 10**9, "million": 10**6}
 
@@ -19,6 +19,18 @@ def in_words(number: Decimal | float, *, beside: Decimal | float = 0) -> str:
     if not word:
         return brief(number, beside=beside)
     return f"{brief(float(number) / size)}\N{NO-BREAK SPACE}{word}"
+
+
+def with_margin(mean: float, margin: float, *, beside: float = 0) -> str:
+    """A mean and half of its interval, as "276.3 ± 27.6 million". With no margin, the mean alone.
+
+    Both get the digits that suit the largest of them and `beside`.
+    """
+    largest = max(abs(mean), margin, abs(beside))
+    word, size = scale_of(largest)
+    numbers = (mean, margin) if margin else (mean,)
+    text = " ± ".join(in_column(number / size, largest / size) for number in numbers)
+    return f"{text} {word}".rstrip()
 
 
 def money(number: Decimal | float) -> str:

@@ -152,14 +152,6 @@ def in_column(number: Decimal | float, largest: Decimal | float, digits: int = 4
     return f"{number:z,.0f}" if places == 0 else f"{float(number):z,.{places}f}"
 
 
-def with_margin(mean: float, margin: float) -> str:
-    """A mean and half of its interval, as "1.234 ± 0.012". With no margin, the mean alone."""
-    if not margin:
-        return brief(mean)
-    scale = max(abs(mean), margin)
-    return f"{in_column(mean, scale)} ± {in_column(margin, scale)}"
-
-
 def columns(rows: Sequence[Sequence[str]]) -> str:
     """A plain table: the first column to the left, the others to the right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

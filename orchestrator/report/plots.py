@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator, NullFormatter
 
 from dpos.pages.chart import Chart, Reading
-from dpos.plumbing.command import with_margin
+from dpos.pages.numbers import with_margin
 from orchestrator.simulation.algorithms import label_of
 
 Place = float | str
@@ -103,13 +103,16 @@ def _readings(figure: Figure, axes: Axes, plot: Plot) -> list[Reading]:
         first, last = box.x0, box.x1
     between = [(one + other) / 2 for one, other in pairwise(sorted(centres.values()))]
     strips = pairwise([first, *between, last])
+    # On a linear axis, what is too small to see beside the rest is only rounding.
+    means = [abs(point[0]) for line in plot.series.values() for point in line.values()]
+    largest = 0 if plot.log_y else max(means, default=0)
     readings = []
     for place, (start, end) in zip(sorted(centres, key=centres.__getitem__), strips, strict=True):
         values = {}
         for name, line in plot.series.items():
             if place in line:
                 mean, _, high = line[place][:3]
-                values[label_of(name)] = with_margin(mean, high - mean)
+                values[label_of(name)] = with_margin(mean, high - mean, beside=largest)
         heading = f"{plot.x_label}: {place}" if plot.x_label else str(place)
         if plot.in_rows:
             readings.append(Reading(heading, values, box.x0, box.x1, start, end))

@@ -9,6 +9,7 @@ from typing import Any
 from dpos import __version__
 from dpos.files.output import write_csv, write_file
 from dpos.pages.chart import Reading
+from dpos.pages.numbers import with_margin
 from dpos.pages.render import render
 from dpos.plumbing.command import columns, to_json
 from orchestrator.study.estimate import Estimate
@@ -108,9 +109,11 @@ def _has_intervals(tables: list[Table]) -> bool:
 
 def _cell(value: object) -> str:
     if isinstance(value, Estimate):
-        places = _decimals(value.mean)
+        margin = value.high - value.mean
+        if abs(value.mean) >= 1000:
+            return with_margin(value.mean, margin)
         mean = _cell(value.mean)
-        return f"{mean} ± {value.high - value.mean:,.{places}f}" if value.trials > 1 else mean
+        return f"{mean} ± {margin:.{_decimals(value.mean)}f}" if value.trials > 1 else mean
     if isinstance(value, float):
         return f"{value:z,.{_decimals(value)}f}"
     if isinstance(value, int):

@@ -8,7 +8,7 @@ import pytest
 
 from dpos.pages.axes import Arrivals, Dates, Elapsed
 from dpos.pages.chart import Chart
-from dpos.pages.numbers import in_words, money
+from dpos.pages.numbers import in_words, money, with_margin
 from dpos.plumbing.command import figure, in_column
 
 HOUR = 3_600_000
@@ -83,3 +83,9 @@ def test_figures_have_the_digits_that_matter():
     assert [in_column(n, 93.85) for n in (93.851, 2, -1e-9)] == ["93.85", "2.00", "0.00"]
     assert in_words(228_356_021).split() == ["228.4", "million"]
     assert [money(n) for n in (Decimal("4777.962"), 0.00123456)] == ["4,777.96", "0.001235"]
+
+
+def test_a_mean_and_its_margin_share_their_digits():
+    assert with_margin(276_257_456, 27_616_984) == "276.3 ± 27.6 million"
+    assert with_margin(3600, 0) == "3,600"
+    assert with_margin(-1.64e-05, 2e-05, beside=1.7e8) == "0.0 ± 0.0 million"
