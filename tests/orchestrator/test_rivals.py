@@ -161,7 +161,7 @@ def test_the_docs_tshark_command_decodes_a_runs_capture(tmp_path):
     )
     (tmp_path / "protos").symlink_to(ROOT / "protos")
     (decode,) = re.findall(
-        r"^tshark .*?[^\\]$", (ROOT / "docs/explanation/bytes.md").read_text(), re.M | re.S
+        r"^tshark .*?[^\\]$", (ROOT / "docs/how-to/measuring.md").read_text(), re.M | re.S
     )
     decoded = subprocess.check_output(["sh", "-c", decode], cwd=tmp_path, text=True)
     for tenant in result["tenants"]:
