@@ -24,10 +24,13 @@ class Capture:
         with self._lock:
             self._packets.append((seconds, nanoseconds, packet))
 
-    def close(self) -> None:
-        """Write it, in the order of time, unless it has a gap."""
+    def check(self) -> None:
         if self.problem:
             raise DposError(f"cannot capture packets: {self.problem}; leave out --pcap")
+
+    def close(self) -> None:
+        """Write it, in the order of time, unless it has a gap."""
+        self.check()
         self._path.unlink(missing_ok=True)
         header = struct.pack("=IHHiIII", _MAGIC_NANOSECONDS, 2, 4, 0, 0, LARGEST_PACKET, _RAW_IP)
         descriptor = os.open(self._path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)

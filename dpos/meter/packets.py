@@ -6,6 +6,7 @@ import struct
 import sys
 import threading
 from collections import Counter
+from pathlib import Path
 
 from dpos.meter.capture import LARGEST_PACKET, Capture
 from dpos.meter.tally import DOWN, UP, Tally
@@ -35,9 +36,6 @@ class PacketCounter:
                 self._missing = None
             except OSError:
                 self._missing = "this process may not capture packets (it lacks CAP_NET_RAW)"
-        if capture and self._missing:
-            capture.problem = self._missing
-            capture.close()
 
     def drain(self) -> None:
         """Read what the kernel holds, before its buffer fills."""
@@ -83,6 +81,14 @@ class PacketCounter:
         counts = self._by_client.get(client)
         if counts:
             counts[direction].update(packets=1, ip_bytes=int.from_bytes(packet[2:4]))
+
+
+def open_capture(path: Path) -> Capture:
+    """Raises DposError at once if this host allows no capture."""
+    capture = Capture(path)
+    PacketCounter(Address("127.0.0.1", 0), capture).close()
+    capture.check()
+    return capture
 
 
 def _open_tap(port: int, size: int) -> socket.socket:

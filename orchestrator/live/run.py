@@ -10,7 +10,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from dpos.errors import DposError, InputError
-from dpos.meter.capture import Capture
+from dpos.meter.packets import open_capture
 from dpos.plumbing.address import Address, parse_address
 from orchestrator.live.hosts import Hosts, LocalHost, TakeTurn
 from orchestrator.live.jobs import Failure, TurnTaken
@@ -52,7 +52,7 @@ def open_hosts(setup: Setup) -> Iterator[Hosts]:
             yield cluster
         return
     with ExitStack() as stack:
-        capture = stack.enter_context(closing(Capture(setup.pcap))) if setup.pcap else None
+        capture = stack.enter_context(closing(open_capture(setup.pcap))) if setup.pcap else None
         yield stack.enter_context(LocalHost(Launcher(setup.launch), setup.round_trip_ms, capture))
 
 
