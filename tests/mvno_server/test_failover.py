@@ -12,7 +12,7 @@ import pytest
 from orchestrator.simulation.simulate import simulate
 from tenant_client import DposError, Mvno, Wallet
 from tests.support.commands import fails, wait_until
-from tests.support.markets import market, scenario, tenant
+from tests.support.markets import limited, market, prepaid, scenario, tenant
 from tests.support.postgres import own_postgres
 from tests.support.proxy import Proxy
 from tests.support.turn import Turn
@@ -138,3 +138,18 @@ def test_a_ledger_in_another_schema_is_pointed_to(serve, database):
         admin.execute("CREATE SCHEMA lab")
     serve(ledger=f"{database}?options=-csearch_path%3Dlab")
     assert "?options=-csearch_path%3Dlab" in fails("dpos-mvno", "audit", "--ledger", database)
+
+
+@pytest.mark.slow
+def test_a_standby_takes_over_with_every_balance_and_limit(serve, database):
+    terms = prepaid(limited(market(pricing="at-cost"), 30), opening_balance=25)
+    leader = serve("--insecure", terms=terms, ledger=database)
+    standby = serve("--insecure", terms=terms, ledger=database)
+    with Mvno(f"{leader.address},{standby.address}") as mvno:
+        assert mvno.rent(tenant(cpu=20), Wallet()).outcome == "admitted"
+        leader.stop()
+        assert mvno.rent(tenant(cpu=11), Wallet()).outcome == "over_limit"
+        assert mvno.rent(tenant(cpu=6), Wallet()).outcome == "no_credit"
+        assert mvno.rent(tenant(cpu=5), Wallet()).outcome == "admitted"
+        assert mvno.balance("acme").balance == 0
+    assert standby.audit()["sale"] == 2
