@@ -36,8 +36,8 @@ def under_steering(_: Path) -> Iterator[Line]:
 def honest_welfare(_: Path) -> Iterator[Line]:
     """The first market of each row of the study `time`, and one of very small slices."""
     workloads = {name: workload_named(name) for name in WORKLOADS}
-    # It has 250 tenants a slot, so it runs for four days, not fifteen.
-    workloads["slices of 0.1%"] = workload_named("steady", size=0.001, slots=4 * SLOTS_A_DAY)
+    # It has 250 tenants a slot, and a workload may have 90,000 in all.
+    workloads["slices of 0.1%"] = workload_named("steady", size=0.001, slots=3 * SLOTS_A_DAY)
     for name, workload in workloads.items():
         scenario = timed_scenario(workload, _SEED)
         ours = play_plan(scenario, Plan([]), _PACED).welfare
