@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import grpc
 
+from dpos.accounts import Denial
 from dpos.admission import Inventory
 from dpos.amounts import Amounts
 from dpos.market import Market
@@ -30,6 +31,14 @@ class RefusalError(Exception):
         self.status = status
         self.outcome = outcome
         """Set if a purchase was refused for a limit or for credit."""
+
+
+class AccountRefusedError(RefusalError):
+    """A purchase that would pass an account's limit or its balance."""
+
+    def __init__(self, account: str, denial: Denial) -> None:
+        super().__init__(Status.FAILED_PRECONDITION, denial.reason, denial.outcome)
+        self.account = account
 
 
 class PolicyFailedError(RefusalError):

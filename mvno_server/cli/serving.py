@@ -50,7 +50,11 @@ def serve(
         bool, typer.Option("--anonymous", help="With --tls, ask tenants for no certificate.")
     ] = False,
     insecure: Annotated[
-        bool, typer.Option("--insecure", help="Allow plain text beyond loopback.")
+        bool,
+        typer.Option(
+            "--insecure",
+            help="Allow plain text beyond loopback, and a prepaid market without certificates.",
+        ),
     ] = False,
     metrics: Annotated[
         str | None, typer.Option(metavar="HOST:PORT", help="Serve Prometheus metrics there.")

@@ -15,7 +15,7 @@ from dpos.files.market_file import market_to_data
 from dpos.outcome import Outcome
 from dpos.plumbing.address import Address
 from dpos.plumbing.times import timestamp
-from mvno_server.commands import PolicyFailedError, RefusalError
+from mvno_server.commands import AccountRefusedError, PolicyFailedError, RefusalError
 from mvno_server.ledger.entries import (
     Change,
     ClockStep,
@@ -97,7 +97,10 @@ class Metrics(Collector):
         self.refusals[refusal.status.name] += 1
         if refusal.outcome:
             self.turns[refusal.outcome] += 1
-        self._log.write("refused", status=refusal.status.name, reason=str(refusal))
+        fields = {"status": refusal.status.name, "reason": str(refusal)}
+        if isinstance(refusal, AccountRefusedError):
+            fields["account"] = refusal.account
+        self._log.write("refused", **fields)
         if isinstance(refusal, PolicyFailedError):
             self._log.write("policy_failed", error=refusal.cause)
 

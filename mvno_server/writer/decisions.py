@@ -9,6 +9,7 @@ from dpos.changes import Claim, additions, change_bill
 from dpos.plumbing.times import timestamp
 from mvno_server.commands import (
     HAS_BEGUN,
+    AccountRefusedError,
     Answer,
     Balance,
     Buy,
@@ -85,7 +86,7 @@ def _sell(batch: Batch, command: Buy) -> Answer:
     _check_payment(purchase.payment, due)
     wanted = Claim(purchase.demand, quote.slots)
     account = account_of(purchase.name, command.identity)
-    _check_allowed(denial(state, account, wanted, quote.period, due))
+    _check_allowed(account, denial(state, account, wanted, quote.period, due))
     short = state.inventory.short_of(purchase.demand, quote.slots)
     if short:
         turn = batch.turn(quote, command.identity, NoCapacity.outcome)
@@ -136,7 +137,7 @@ def _change(batch: Batch, command: ChangeSlice, held: Slice) -> Answer:
     _check_payment(command.payment, due)
     money = money_of_change(state, held, new, due)
     net_due = EXACT.subtract(due, money["refund_to_balance"])
-    _check_allowed(denial(state, held.account, new, quote.period, net_due, held))
+    _check_allowed(held.account, denial(state, held.account, new, quote.period, net_due, held))
     short = state.inventory.short_of_change(old, new)
     if short:
         return _short(state, short, command.demand, added)
@@ -178,9 +179,9 @@ def _check_payment(offered: Decimal, due: Decimal) -> None:
         )
 
 
-def _check_allowed(denied: Denial | None) -> None:
+def _check_allowed(account: str, denied: Denial | None) -> None:
     if denied:
-        raise RefusalError(Status.FAILED_PRECONDITION, denied.reason, denied.outcome)
+        raise AccountRefusedError(account, denied)
 
 
 def _check_account(

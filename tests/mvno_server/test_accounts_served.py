@@ -14,7 +14,7 @@ from mvno_server.admin.send_directive import send_directive
 from mvno_server.ledger import open_ledger
 from mvno_server.writer.directives import GiveCredit, PutInForce
 from mvno_server.writer.leadership import Leadership
-from tests.support.commands import fails
+from tests.support.commands import fails, wait_until
 from tests.support.markets import limited, market, prepaid
 from tests.support.turn import Turn, channel_to
 from tests.support.writer import HandClock, harness_for
@@ -64,6 +64,7 @@ def test_many_purchases_at_once_never_pass_a_balance_or_a_limit(serve, ledger):
         + [("rich", "over_limit")] * 16
     )
     assert server.metric("dpos_turns_total", outcome="no_credit") == 17
+    wait_until(lambda: {event.get("account") for event in server.events()} >= {"poor", "rich"})
     server.restart()
     assert (balance(server, "poor"), balance(server, "rich")) == (("poor", "5"), ("rich", "995"))
     assert server.audit() == {"market": 1, "credit": 1, "sale": 7}
