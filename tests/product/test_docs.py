@@ -23,6 +23,10 @@ ELSEWHERE = re.compile(
 )
 
 
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
+
+
 def script_of(page):
     """A page's blocks, pasted one after another."""
     return "".join(
@@ -49,7 +53,7 @@ def paste(script, folder, env):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", [*filter(script_of, PAGES)], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*filter(script_of, PAGES)], ids=name_of)
 def test_a_pages_blocks_run_as_pasted(page, tmp_path):
     script, env = script_of(page), {}
     with ExitStack() as stack:
@@ -70,7 +74,7 @@ def test_the_readmes_blocks_pass_20_times_in_a_row(tmp_path):
     paste(script_of(ROOT / "README.md") * 20, tmp_path, {})
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
     for name, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         if name.startswith("https://"):
@@ -80,3 +84,10 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_contents_list_every_page():
+    docs = ROOT / "docs"
+    listed = set(re.findall(r"\]\(([^)#]+\.md)\)", (docs / "README.md").read_text("utf-8")))
+    pages = {page.relative_to(docs).as_posix() for page in docs.glob("**/*.md")}
+    assert listed == pages - {"README.md"}
