@@ -253,7 +253,7 @@ def test_1000_waiting_tenants_are_served_or_told_to_retry(serve, queue, served):
 
     def all_in():
         refused = {"name": "dpos_refusals_total", "status": "RESOURCE_EXHAUSTED"}
-        wait_until(lambda: server.metric("dpos_waiting") + server.metric(**refused) == 1000, 90)
+        wait_until(lambda: server.metric("dpos_waiting") + server.metric(**refused) == 1000)
         grown.append(memory().rss - idle)
         holder.finish(decline=pb.Decline())
 

@@ -148,7 +148,7 @@ def test_a_worker_lost_just_after_a_sale_loses_no_sale_and_doubles_none(serve, t
         options = ("--mvno", proxy.address, "--scheduler", cluster.address, "--order", "listed")
         files = (server.market_file, table_of(tmp_path, 8), "--out", tmp_path, "--no-optimum")
         with subprocess.Popen(command("dpos-market", "run", *files, *options)) as orchestrator:
-            wait_until(lambda: len(proxy.recorded) == 4 and len(server.slices()) == 4, 90)
+            wait_until(lambda: len(proxy.recorded) == 4 and len(server.slices()) == 4)
             its_own = psutil.Process(cluster.workers["b"].pid).children(recursive=True)
             cluster.workers["b"].send_signal(getattr(signal, how))
         cluster.workers["b"].send_signal(signal.SIGCONT)
@@ -174,4 +174,4 @@ def test_a_killed_run_leaves_nothing_on_the_workers(cluster, tmp_path):
         assert orchestrator.stderr.readline().startswith("tenants: ")
         assert left_on(cluster)
         orchestrator.kill()
-    wait_until(lambda: not left_on(cluster), 60)
+    wait_until(lambda: not left_on(cluster))

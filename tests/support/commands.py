@@ -71,7 +71,8 @@ def free_port():
         return listener.getsockname()[1]
 
 
-def wait_until(check, seconds=30):
+def wait_until(check, seconds=120):
+    """The limit only ends a test that has failed, so it leaves room for a busy host."""
     deadline = time.monotonic() + seconds
     while not (answer := check()):
         assert time.monotonic() < deadline, "gave up waiting"

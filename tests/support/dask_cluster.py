@@ -35,7 +35,8 @@ def dask_cluster(folder, *names):
 
         start("scheduler", "--port", port)
         options = ("--no-nanny", "--local-directory", scratch)
-        workers = {name: start("worker", address, "--name", name, *options) for name in names}
         with Client(address, timeout=60, set_as_default=False) as client:
+            # A worker that started before the scheduler listened could take its port.
+            workers = {name: start("worker", address, "--name", name, *options) for name in names}
             client.wait_for_workers(len(names), 60)
         yield Cluster(address, workers, scratch)

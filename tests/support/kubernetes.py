@@ -52,7 +52,7 @@ class ControlPlane:
         write_kubeconfig(self.admin_kubeconfig, self.address, admin_token, self.authority)
 
         self.api_server = self._start_api_server(self._start_etcd(), admin_token)
-        wait_until((folder / "certs" / "apiserver.key").exists, 120)
+        wait_until((folder / "certs" / "apiserver.key").exists)
         self.admin = httpx2.Client(
             base_url=f"https://{self.address}",
             headers={"Authorization": f"Bearer {admin_token}"},
@@ -61,7 +61,7 @@ class ControlPlane:
             timeout=60,
         )
         stack.enter_context(self.admin)
-        wait_until(self._is_ready, 120)
+        wait_until(self._is_ready)
         self.controller_manager = self._start(
             "kube-controller-manager",
             "--kubeconfig=admin.yaml",
@@ -103,7 +103,7 @@ class ControlPlane:
     def wait_for_account(self, namespace):
         """A namespace takes no pod until it has one."""
         path = f"/api/v1/namespaces/{namespace}/serviceaccounts/default"
-        wait_until(lambda: self.admin.get(path).is_success, 120)
+        wait_until(lambda: self.admin.get(path).is_success)
 
     def requests(self):
         """The verb of each request that the provisioner has made, from the audit log."""

@@ -10,11 +10,11 @@ from dpos.plumbing.address import parse_address
 class Proxy:
     """`rule(connection, direction, data)` answers "pass", "lose" or "cut"."""
 
-    def __init__(self, target, rule=lambda *_: "pass"):
+    def __init__(self, target, rule=lambda *_: "pass", port=0):
         self.rule = rule
         self.recorded = []
         self._target = parse_address(target)
-        self._listener = socket.create_server(("127.0.0.1", 0))
+        self._listener = socket.create_server(("127.0.0.1", port))
         self._sockets = [self._listener]
         self.address = f"127.0.0.1:{self._listener.getsockname()[1]}"
         threading.Thread(target=self._accept, daemon=True).start()

@@ -15,18 +15,19 @@ from dpos.v1.market_pb2_grpc import MarketServiceServicer, add_MarketServiceServ
 from tenant_client import DposError, Mvno, UnreachableError, Wallet
 from tests.support.commands import EXAMPLES, command, fails, free_port, in_own_mounts, run
 from tests.support.markets import market, tenant
+from tests.support.proxy import Proxy
 from tests.support.turn import Turn
 
 
 @pytest.mark.parametrize(("options", "late"), [((), 1), (("--retry-for", 60), 7)])
 def test_a_tenant_waits_for_a_server_that_is_starting(serve, options, late):
-    server = serve()
-    server.stop()
-    prices = command("dpos-tenant", "prices", "--mvno", server.address, *options)
+    """A proxy opens the port, since on a busy host a server's start takes any time."""
+    server, port = serve(), free_port()
+    prices = command("dpos-tenant", "prices", "--mvno", f"127.0.0.1:{port}", *options)
     with subprocess.Popen(prices) as client:
         time.sleep(late)
-        server.start()
-    assert client.returncode == 0
+        with Proxy(server.address, port=port):
+            assert client.wait() == 0
 
 
 @pytest.fixture
