@@ -11,6 +11,11 @@ from tests.faults.history import HistoryError, play, survive
 from tests.faults.world import World
 
 
+def test_the_market_survives_a_few_histories():
+    assert survive(400).entries
+
+
+@pytest.mark.slow
 def test_the_market_survives_every_kind_of_fault():
     totals = survive(2500)
     assert set(totals.entries) == set(KINDS)

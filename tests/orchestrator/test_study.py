@@ -9,6 +9,8 @@ import numpy as np
 import psutil
 import pytest
 
+from dpos.errors import InputError
+from orchestrator import api
 from orchestrator.study.estimate import Estimate, from_sums, mean_of, quotient_of
 from orchestrator.study.figures import series_of
 from orchestrator.study.plan import Sweep, named, varying
@@ -184,12 +186,19 @@ def test_hard_sequences_break_alpha_and_not_guardeds_bound(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ('"load"', '"laod"', "did you mean 'load'"),
         ("[1, 2, 3]", "[1, -2]", "sweeps[1].values: load: must be greater than 0"),
         ("tenants =", "tennants =", "did you mean 'tenants'"),
         ('"random"', '"absent.py:Mine"', "No such file"),
     ],
 )
-def test_a_wrong_study_gets_one_message(tmp_path, old, new, cause):
+def test_a_wrong_study_is_refused_with_the_cause(tmp_path, old, new, cause):
     (file := tmp_path / "study.toml").write_text(STUDY.replace(old, new))
-    assert cause in fails("dpos-market", "study", file, "--out", tmp_path)
+    with pytest.raises(InputError) as refused:
+        api.study(file, out=tmp_path)
+    (message,) = str(refused.value).splitlines()
+    assert cause in message
+
+
+def test_a_wrong_study_gets_one_message(tmp_path):
+    (file := tmp_path / "study.toml").write_text(STUDY.replace('"load"', '"laod"'))
+    assert "did you mean 'load'" in fails("dpos-market", "study", file, "--out", tmp_path)

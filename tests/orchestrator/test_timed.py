@@ -141,6 +141,7 @@ def test_a_study_file_sweeps_a_timed_workload(tmp_path):
         'algorithms = ["paced", "at-cost", "fixed"]\ntrials = 2\n[timed]\nslots = 80\nsize = 0.05\n'
         '[[sweeps]]\nvary = "load"\nvalues = [0.3, 5]\n'
     )
-    light, heavy = run_json("dpos-market", "study", file, "--out", tmp_path)["tables"]["ratios"]
+    study = run_json("dpos-market", "study", file, "--out", tmp_path, "--workers", 1)
+    light, heavy = study["tables"]["ratios"]
     assert light["at-cost"] == pytest.approx(1, abs=0.01)
     assert max(heavy["paced"], heavy["fixed"]) < heavy["at-cost"]

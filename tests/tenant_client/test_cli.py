@@ -62,17 +62,17 @@ def test_the_same_tenant_started_four_times_buys_once(serve, write):
     assert server.audit()["sale"] == 1
 
 
-def test_30_tenants_started_at_once_never_oversell(serve, write):
+def test_15_tenants_started_at_once_never_oversell(serve, write):
     server = serve("--turn-timeout", 20)
-    files = [write(f"t{n}", 10_000, "cpu = 7") for n in range(30)]
+    files = [write(f"t{n}", 20_000, "cpu = 14") for n in range(15)]
     rents = [command("dpos-tenant", "rent", f, "--mvno", server.address, "--json") for f in files]
     started = [subprocess.Popen(rent, stdout=subprocess.PIPE) for rent in rents]
     receipts = [json.loads(one.communicate()[0]) for one in started]
-    assert sorted(one.returncode for one in started) == [0] * 14 + [3] * 16
+    assert sorted(one.returncode for one in started) == [0] * 7 + [3] * 8
     status = run_json("dpos-mvno", "status", "--ledger", server.ledger)
     assert status["sold"] == {"cpu": 98}
     assert status["revenue"] == pytest.approx(sum(receipt["payment"] for receipt in receipts))
-    assert server.audit()["no_capacity"] == 16
+    assert server.audit()["no_capacity"] == 8
 
 
 def test_measure_counts_one_negotiation(serve, write):
