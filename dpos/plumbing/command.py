@@ -152,6 +152,11 @@ def in_column(number: Decimal | float, largest: Decimal | float, digits: int = 4
     return f"{number:z,.0f}" if places == 0 else f"{float(number):z,.{places}f}"
 
 
+def counted(number: int, noun: str) -> str:
+    """As "1 tenant" or "2 tenants"."""
+    return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"
+
+
 def columns(rows: Sequence[Sequence[str]]) -> str:
     """A plain table: the first column to the left, the others to the right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

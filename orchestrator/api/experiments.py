@@ -16,6 +16,7 @@ from orchestrator.api.checks import PathLike, whole, with_pricing, within, word
 from orchestrator.api.results import Comparison, Result, StudyResult
 from orchestrator.baselines.optimum import DEFAULT_SECONDS
 from orchestrator.live.launcher import DEFAULT_LAUNCH, Launch
+from orchestrator.progress import tell
 from orchestrator.report.run_report import Record
 from orchestrator.scenarios.generate import generate
 from orchestrator.scenarios.scenario import Order, Scenario
@@ -87,9 +88,9 @@ def run(
     on the way, the result is not `complete`.
     """
     from orchestrator.live.listening import checked_listen
-    from orchestrator.live.run import new_run_folder, run_live
+    from orchestrator.live.run import interrupted, new_run_folder, run_live
     from orchestrator.live.setup import Setup, Where
-    from orchestrator.live.tenant_runs import as_it_happened, live_result
+    from orchestrator.live.tenant_runs import TenantRun, as_it_happened, live_result
 
     if mvno and pricing:
         raise InputError("a running MVNO has its own policy: leave out --pricing or --mvno")
@@ -136,21 +137,25 @@ def run(
     if not scenario:
         scenario = generate(setup.state / "scenario", Workload(), whole("seed", seed, 0), built_in)
     scenario, result = _ordered(scenario, order, seed, time_limit)
-    live = run_live(scenario, setup)
-    tenant_runs = live.tenants
-    scenario = as_it_happened(scenario, tenant_runs)
     result |= {
         "tls": tls,
         "window": None if mvno else setup.window,
         "at_once": setup.at_once,
         "round_trip_ms": round_trip_ms,
     }
-    result |= live_result(scenario, live, own_mvno=not mvno)
-    if own:
-        result["pricing"] = own.label
-    served = [one.served for one in tenant_runs]
-    record = Record(scenario, served, result, tenant_runs)
-    finished = _finish(record, optimum, time_limit, others_first=True)
+    so_far: list[TenantRun] = []
+    try:
+        live = run_live(scenario, setup, so_far.append)
+        scenario = as_it_happened(scenario, live.tenants)
+        result |= live_result(scenario, live, own_mvno=not mvno)
+        if own:
+            result["pricing"] = own.label
+        served = [one.served for one in live.tenants]
+        record = Record(scenario, served, result, live.tenants)
+        finished = _finish(record, optimum, time_limit, others_first=True)
+    except KeyboardInterrupt:
+        tell(interrupted(so_far, len(scenario.tenants), setup))
+        raise
     finished.save(out)
     return finished
 

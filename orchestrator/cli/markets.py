@@ -108,6 +108,8 @@ def run(
         result.save_charts(out / "figures")
     show(result, as_json)
     tell(f"The report is {out / 'report.html'}.")
+    if hosts.scheduler:
+        tell(f"Each worker's figures are in {out / 'hosts.csv'}.")
     failure = failure_of(result)
     if failure:
         raise DposError(failure)

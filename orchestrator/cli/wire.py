@@ -38,6 +38,7 @@ def sizes(
     as_json: JsonFlag = False,
 ) -> None:
     """Measure a market's bytes, on new connections and a warm one. By default, the paper's."""
+    from orchestrator.live.cluster import with_fixed_workers
     from orchestrator.live.listening import checked_listen
     from orchestrator.live.protocols import measure_protocols, protocols_table
     from orchestrator.live.setup import Where
@@ -50,6 +51,7 @@ def sizes(
     with TemporaryDirectory(prefix="dpos-") as folder:
         scenario = optional_scenario(market, tenants) or api.generate(folder, seed=experiment.seed)
         scenario = scenario.in_order(experiment.order, experiment.seed)
+        where = with_fixed_workers(where)
         measured = measure_sizes(scenario, where)
         data: dict[str, Any] = {"tenants": len(scenario.tenants), "sizes": measured.wire}
         if rivals:

@@ -1,7 +1,7 @@
 """Where tenants run: what a run asks of its hosts, and this machine as one."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
 from decimal import Decimal
@@ -9,6 +9,7 @@ from functools import partial
 from typing import Protocol, Self
 
 from dpos.amounts import ZERO
+from dpos.errors import DposError
 from dpos.meter.capture import Capture
 from dpos.meter.session import Meter
 from dpos.meter.tally import Tally
@@ -25,6 +26,8 @@ class Visit:
     tally: Tally
     host: str | None = None
     """The worker's name, on a cluster."""
+    restarted: bool = False
+    """Whether it began its turn on another worker, which failed."""
 
 
 TakeTurn = Callable[[str | None], Visit]
@@ -44,6 +47,19 @@ class Hosts(Protocol):
 
     def workers(self) -> dict[str, str | None]:
         """Each worker's name, and why it was given up, if it was."""
+
+    def check_workers(self) -> None:
+        """Call each worker now, and give up those that do not answer."""
+
+
+def require_every_worker(workers: Mapping[str, str | None]) -> None:
+    """For runs that are compared with each other. It takes what `Hosts.workers` gives."""
+    for name, problem in workers.items():
+        if problem:
+            raise DposError(
+                f"worker {name} {problem}. Figures from other workers would not compare with "
+                "those so far, so measure again"
+            )
 
 
 class LocalHost:
@@ -77,6 +93,9 @@ class LocalHost:
 
     def workers(self) -> dict[str, str | None]:
         return {}
+
+    def check_workers(self) -> None:
+        pass
 
     def _take_turn(self, started: Started, first_place: str | None) -> Visit:
         meter = self._idle_meter(started.assignment.job.mvno)

@@ -69,6 +69,8 @@ class RivalAnswer:
     """What a rival protocol decided for the tenant."""
 
     admitted: bool
+    seconds: float
+    """From its first call until it knew its outcome."""
 
 
 @dataclass(frozen=True)

@@ -61,3 +61,11 @@ def unpack(parcel: Parcel, folder: Path) -> Job:
         tls=folder / _TLS if parcel.job.tls else None,
         key_file=folder / _KEY if parcel.job.key_file else None,
     )
+
+
+def with_our_paths(error: str, folder: str, job: Job) -> str:
+    """An error from where a job was unpacked, naming the files that were packed for it."""
+    for name, ours in ((_FILE, job.file), (_WALLET, job.wallet), (_TLS, job.tls)):
+        if ours:
+            error = error.replace(str(Path(folder, name)), str(ours))
+    return error

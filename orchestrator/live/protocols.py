@@ -1,9 +1,9 @@
 """One market under each protocol, live."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from statistics import fmean
@@ -16,12 +16,12 @@ from dpos.plumbing.address import Address
 from dpos.plumbing.command import columns, figure
 from dpos.plumbing.transcript import Line
 from orchestrator.live.child import allow_many_sockets
-from orchestrator.live.hosts import Visit
+from orchestrator.live.hosts import Hosts, Visit, require_every_worker
 from orchestrator.live.jobs import Failure, RivalAnswer
 from orchestrator.live.listening import host_to_dial
 from orchestrator.live.run import open_hosts
 from orchestrator.live.setup import HERE, RunFiles, Setup, Where
-from orchestrator.live.tenant_runs import TenantRun
+from orchestrator.live.tenant_runs import TenantRun, median_seconds
 from orchestrator.progress import tell
 from orchestrator.rivals import FULL_DISCLOSURE, RIVALS, SCPA, SEALED_BID
 from orchestrator.rivals.server import RivalServer
@@ -45,13 +45,18 @@ class Participant(NamedTuple):
     admitted: bool
     tally: Tally
     transcript: Sequence[Line]
+    seconds: float | None
+    host: str | None
 
 
 def measure_protocols(
     scenario: Scenario, dpos: Sequence[TenantRun], seconds: float, *, tls: bool, where: Where = HERE
 ) -> dict[str, dict[str, Any]]:
     """The figures of a run of DPoS, and of each rival. One that cannot run has only a reason."""
-    participants = [Participant(run.served.admitted, run.tally, run.transcript) for run in dpos]
+    participants = [
+        Participant(run.served.admitted, run.tally, run.transcript, run.seconds, run.host)
+        for run in dpos
+    ]
     protocols = {"dpos": _figures("dpos", scenario, participants)}
     for name in RIVALS:
         reason = why_unfit(name, scenario)
@@ -92,6 +97,7 @@ def run_rival(
     with ExitStack() as stack:
         pool = stack.enter_context(ThreadPoolExecutor(len(scenario.tenants)))
         hosts = stack.enter_context(open_hosts(setup))
+        stack.enter_context(_on_every_worker(hosts))
         listen = setup.where.listen
         host = host_to_dial(listen, hosts.ip_addresses)
         files = RunFiles(scenario, setup, setup.state, host)
@@ -120,12 +126,26 @@ def run_rival(
     return participants, stopped_early
 
 
+@contextmanager
+def _on_every_worker(hosts: Hosts) -> Iterator[None]:
+    """Fail if a worker is lost. That is also the cause to name if its tenants fail."""
+    require_every_worker(hosts.workers())
+    try:
+        yield
+    except DposError:
+        hosts.check_workers()
+        require_every_worker(hosts.workers())
+        raise
+    require_every_worker(hosts.workers())
+
+
 def _participant(protocol: str, visit: Visit) -> Participant:
     report = visit.report
     if isinstance(report.result, Failure):
         raise DposError(f"a tenant failed under {protocol}: {report.result.error}")
-    assert isinstance(report.result, RivalAnswer)
-    return Participant(report.result.admitted, visit.tally, report.transcript)
+    answer = report.result
+    assert isinstance(answer, RivalAnswer)
+    return Participant(answer.admitted, visit.tally, report.transcript, answer.seconds, visit.host)
 
 
 def protocols_table(protocols: dict[str, dict[str, Any]]) -> str:
@@ -148,10 +168,8 @@ def protocols_table(protocols: dict[str, dict[str, Any]]) -> str:
         ("welfare", "welfare"),
     ):
         rows.append([label, *(one[key] for one in ran.values())])
-    cells = [
-        [row[0], *("not measured" if n is None else figure(round(n, 2)) for n in row[1:])]
-        for row in rows
-    ]
+    rows.append(["ms to an outcome, median", *(_ms(one) for one in ran.values())])
+    cells = [[label, *map(_cell, numbers)] for label, *numbers in rows]
     notes = [
         f"{name} was not run: {one['reason']}."
         if one["reason"]
@@ -161,8 +179,31 @@ def protocols_table(protocols: dict[str, dict[str, Any]]) -> str:
     notes += [
         f"{name} was stopped at the time limit." for name in ran if ran[name]["stopped_early"]
     ]
-    notes.append("Under a rival, no tenant knows its outcome until all have arrived.")
-    return "\n".join([columns([["the whole market", *ran], *cells]), *notes])
+    notes.append(
+        "Under a rival, no tenant knows its outcome until all have arrived, so its time includes "
+        "the launch of those after it."
+    )
+    text = "\n".join([columns([["the whole market", *ran], *cells]), *notes])
+    return f"{text}\n\n{_hosts_table(ran)}" if ran["dpos"]["hosts"] else text
+
+
+def _hosts_table(ran: dict[str, dict[str, Any]]) -> str:
+    rows = [["by worker", "tenants", "TCP payload", "packets", "ms to an outcome, median"]]
+    for protocol, figures in ran.items():
+        for host in figures["hosts"]:
+            wire = host["wire"]
+            numbers = host["tenants"], wire["tcp_payload"], wire["packets"], _ms(host)
+            rows.append([f"{protocol} on {host['name']}", *map(_cell, numbers)])
+    return columns(rows)
+
+
+def _ms(figures: dict[str, Any]) -> float:
+    seconds: float = figures["seconds"]
+    return round(1000 * seconds, 1)
+
+
+def _cell(number: float | None) -> str:
+    return "not measured" if number is None else figure(round(number, 2))
 
 
 def _figures(
@@ -178,19 +219,41 @@ def _figures(
         sum(line.direction == DOWN for line in participant.transcript)
         for participant in participants
     ]
-    wire = Tally.total(participant.tally for participant in participants).to_data()
-    if protocol != "dpos":
-        for side in (wire, wire[UP], wire[DOWN]):
-            side["paper_model"] = None
     return {
-        **wire,
+        **_wire(protocol, participants),
         "welfare": scenario.welfare(chosen),
         "admitted": len(chosen),
         "winners": [tenant.name for tenant in chosen],
         "messages": sum(len(participant.transcript) for participant in participants),
         "round_trips": fmean(waits),
         "most_round_trips": max(waits),
+        "seconds": median_seconds(participant.seconds for participant in participants),
+        "hosts": _by_host(protocol, participants),
         "learns": _LEARNS[protocol],
         "stopped_early": False,
         "reason": None,
     }
+
+
+def _by_host(protocol: str, participants: Sequence[Participant]) -> list[dict[str, Any]]:
+    """The figures of each worker that had a tenant, under the keys that a run's result has."""
+    rows = []
+    for name in dict.fromkeys(one.host for one in participants if one.host):
+        there = [one for one in participants if one.host == name]
+        rows.append(
+            {
+                "name": name,
+                "tenants": len(there),
+                "seconds": median_seconds(one.seconds for one in there),
+                "wire": _wire(protocol, there),
+            }
+        )
+    return rows
+
+
+def _wire(protocol: str, participants: Sequence[Participant]) -> WireData:
+    wire = Tally.total(participant.tally for participant in participants).to_data()
+    if protocol != "dpos":
+        for side in (wire, wire[UP], wire[DOWN]):
+            side["paper_model"] = None
+    return wire

@@ -36,6 +36,10 @@ class WorkerLostError(DposError):
     """A worker has died, hangs or cannot do the work. The message follows its name."""
 
 
+class NotReleasedError(WorkerLostError):
+    """The worker was lost before a tenant's order was sent, so that tenant has done nothing."""
+
+
 class _ClockSample(NamedTuple):
     """Our clock less the worker's. It is off by at most half of the `seconds` under way."""
 
@@ -79,7 +83,7 @@ class RemoteWorker:
         future: Future[Finished] = Future()
         with self._lock:
             if self._ended:
-                raise WorkerLostError(self.problem or "has left the run")
+                raise NotReleasedError(self.problem or "has left the run")
             self._awaited[number] = future
             self._orders.put(Order(number, first_place, self._unsent, alone))
             self._unsent = {}
@@ -96,6 +100,13 @@ class RemoteWorker:
         except WorkerLostError as error:
             self.give_up(str(error))
             return False
+
+    def check(self) -> None:
+        """Give it up unless it answers now."""
+        try:
+            self._call(time.monotonic)
+        except WorkerLostError as error:
+            self.give_up(str(error))
 
     def give_up(self, problem: str | None) -> None:
         """Send it nothing more, and fail whatever waits for it. Only the first call counts."""

@@ -34,3 +34,10 @@ class _TrackingNetwork(GrpcNetwork):
     def open(self, endpoint: Endpoint, wait: float) -> Channel:
         self.last_place = endpoint.place
         return super().open(endpoint, wait)
+
+    def why_not(self, endpoint: Endpoint) -> str:
+        from tenant_client.network.diagnosis import diagnose
+
+        return diagnose(
+            endpoint, self._tls, "--tls with its --authority DIR, or --certificates DIR"
+        )

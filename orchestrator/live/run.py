@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -12,6 +12,7 @@ from tempfile import TemporaryDirectory
 from dpos.errors import DposError, InputError
 from dpos.meter.packets import open_capture
 from dpos.plumbing.address import Address, parse_address
+from dpos.plumbing.command import counted
 from orchestrator.live.hosts import Hosts, LocalHost, TakeTurn
 from orchestrator.live.jobs import Failure, TurnTaken
 from orchestrator.live.launcher import Launcher
@@ -82,10 +83,13 @@ def open_market(
             yield OpenMarket(str(Address(host, parse_address(bound).port)), files, clock)
 
 
-def run_live(scenario: Scenario, setup: Setup) -> LiveRun:
+def run_live(
+    scenario: Scenario, setup: Setup, on_finish: Callable[[TenantRun], None] = lambda _: None
+) -> LiveRun:
     """Serve every tenant, and list them as they were served.
 
-    One that fails is reported, and the market goes on if the MVNO does.
+    One that fails is reported, and the market goes on if the MVNO does. `on_finish` hears of
+    each as it ends, for a caller that may be interrupted.
     """
     with ExitStack() as stack:
         # Left after the hosts, which by then have ended whatever its threads wait for.
@@ -93,10 +97,34 @@ def run_live(scenario: Scenario, setup: Setup) -> LiveRun:
         hosts = stack.enter_context(open_hosts(setup))
         market = stack.enter_context(open_market(scenario, setup, hosts.ip_addresses))
         step = stack.enter_context(progress("tenants", len(scenario.tenants)))
-        tenant_runs = _Dispatcher(scenario, market, hosts, setup.at_once, step).run_all(pool)
+        dispatcher = _Dispatcher(scenario, market, hosts, setup.at_once, step, on_finish)
+        tenant_runs = dispatcher.run_all(pool)
         workers = hosts.workers()
     policy_error = first_policy_error(setup.mvno_folder) if setup.policy else None
     return LiveRun(tenant_runs, workers, policy_error)
+
+
+def interrupted(finished: Sequence[TenantRun], tenants: int, setup: Setup) -> str:
+    """What a run that was interrupted has done, and where the user finds it."""
+    served = sum(run.served.outcome is not None for run in finished)
+    admitted = sum(run.served.admitted for run in finished)
+    sentences = [
+        f"Interrupted with no report, after {served} of {counted(tenants, 'tenant')}: "
+        f"{admitted} admitted."
+    ]
+    wallets = setup.state / "tenants"
+    if not wallets.exists():
+        return sentences[0]
+    if served < tenants:
+        sentences.append("A tenant in its turn may have bought too.")
+    if setup.mvno:
+        sentences.append(
+            f"The sales stand at the MVNO, and their keys are in {wallets}. "
+            f"To go on without buying twice, run again with --state {setup.state}"
+        )
+    else:
+        sentences.append(f"The sales are in the ledger {setup.mvno_folder / 'ledger.db'}")
+    return " ".join(sentences)
 
 
 class _Dispatcher:
@@ -109,11 +137,13 @@ class _Dispatcher:
         hosts: Hosts,
         at_once: int,
         step: Callable[[], None],
+        on_finish: Callable[[TenantRun], None],
     ) -> None:
         self._scenario = scenario
         self._market = market
         self._hosts = hosts
         self._step = step
+        self._on_finish = on_finish
         self._at_once = at_once
         self._unstarted = deque(scenario.tenants)
         self._waiting: deque[TakeTurn] = deque()
@@ -151,11 +181,16 @@ class _Dispatcher:
         if isinstance(result, TurnTaken):
             self._last_place = result.place
         elif isinstance(result, Failure):
+            error = self._market.files.with_users_paths(result.error, tenant.name)
+            result = replace(result, error=error)
+            visit = replace(visit, report=replace(visit.report, result=result))
             if is_first and result.unreachable:
                 raise DposError(result.error)
             if result.mvno_lost or result.no_worker:
                 self._stopped_by = result
-        return read_visit(tenant, visit, self._scenario.market)
+        run = read_visit(tenant, visit, self._scenario.market)
+        self._on_finish(run)
+        return run
 
     def _wait_until_at_most(self, running: int) -> None:
         while len(self._running) > running:

@@ -14,6 +14,7 @@ from dpos.files.policy_file import PolicyFile
 from dpos.names import file_name
 from dpos.plumbing.address import Address
 from dpos.plumbing.times import timestamp, wall_clock
+from dpos.plumbing.tls import AUTHORITY, CERTIFICATE
 from orchestrator.live.jobs import Job
 from orchestrator.live.launcher import DEFAULT_LAUNCH, Launch
 from orchestrator.live.listening import LOOPBACK
@@ -30,6 +31,8 @@ class Where:
     scheduler: str | None = None
     """That of a Dask cluster. With none, tenants run on this machine."""
     listen: Address = LOOPBACK
+    workers: tuple[str, ...] = ()
+    """The names of the workers to use, all of which must be there. With none, any that are."""
 
 
 HERE = Where()
@@ -101,6 +104,15 @@ class RunFiles:
             self._authority.issue(folder, identity_of(name))
             self._certified.add(name)
         return folder if self._setup.tls else None
+
+    def with_users_paths(self, error: str, name: str) -> str:
+        """A tenant's error, naming the user's authority for the files that we made with it."""
+        authority = self._setup.authority
+        folder = self.tls_of(name)
+        if not (authority and folder):
+            return error
+        error = error.replace(str(folder / AUTHORITY), str(authority / AUTHORITY))
+        return error.replace(str(folder / CERTIFICATE), f"the certificate signed by {authority}")
 
     def _file_of(self, tenant: Arrival, home: Path) -> Path:
         """Its own file, or one in the short form that is written for it."""

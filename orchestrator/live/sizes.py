@@ -9,6 +9,7 @@ from dpos.meter.session import Meter
 from dpos.meter.tally import Tally, WireData, layer_rows
 from dpos.plumbing.address import parse_addresses
 from dpos.plumbing.command import columns
+from orchestrator.live.hosts import require_every_worker
 from orchestrator.live.run import open_market, run_live
 from orchestrator.live.setup import HERE, Setup, Where
 from orchestrator.live.tenant_runs import TenantRun
@@ -50,8 +51,7 @@ def whole_run(scenario: Scenario, *, tls: bool, where: Where = HERE) -> list[Ten
     """A run that leaves no files, and in which no tenant fails."""
     with TemporaryDirectory(prefix="dpos-") as state:
         live = run_live(scenario, Setup(Path(state), tls=tls, where=where))
-    if live.lost_workers():
-        raise DposError(live.lost_workers()[0])
+    require_every_worker(live.workers)
     for run in live.tenants:
         if run.served.error:
             raise DposError(f"{run.served.tenant.name} failed: {run.served.error}")

@@ -115,7 +115,7 @@ def _join_rival(job: Job, protocol: str, wait_for_turn: Callable[[], Routes]) ->
         admitted = client.take_part(job.mvno, wait_for_turn(), job.tls)
     except grpc.RpcError as error:
         return Report(Failure(str(error.details())))
-    return Report(RivalAnswer(admitted), tuple(client.transcript))
+    return Report(RivalAnswer(admitted, client.seconds), tuple(client.transcript))
 
 
 def _carry_out(assignment: Assignment, wait_for_turn: Callable[[], Routes]) -> None:

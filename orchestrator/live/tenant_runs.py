@@ -1,6 +1,6 @@
 """What the tenants' processes reported, and the result that it comes to."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from statistics import fmean, median
@@ -10,6 +10,7 @@ from dpos.amounts import Amounts
 from dpos.market import Market
 from dpos.meter.tally import DOWN, UP, Tally
 from dpos.names import fold
+from dpos.plumbing.command import counted
 from dpos.plumbing.transcript import Line
 from orchestrator.live.hosts import Visit
 from orchestrator.live.jobs import Failure, TurnTaken
@@ -39,6 +40,8 @@ class TenantRun:
     """From its first call until it knew its outcome."""
     host: str | None = None
     """The worker's name, on a cluster."""
+    restarted: bool = False
+    """Whether it began its turn on another worker, which failed."""
 
 
 @dataclass(frozen=True)
@@ -94,6 +97,7 @@ def read_visit(tenant: Arrival, visit: Visit, market: Market) -> TenantRun:
         served_at=result.served_at,
         seconds=result.seconds,
         host=visit.host,
+        restarted=visit.restarted,
     )
 
 
@@ -149,17 +153,22 @@ def live_result(scenario: Scenario, live: LiveRun, *, own_mvno: bool) -> dict[st
     return result | {"complete": not gaps, "wire": wire, "hosts": _by_host(live), "notes": notes}
 
 
+def median_seconds(times: Iterable[float | None]) -> float | None:
+    """Of the tenants that had an outcome, if any did."""
+    known = [seconds for seconds in times if seconds is not None]
+    return median(known) if known else None
+
+
 def _by_host(live: LiveRun) -> list[dict[str, Any]]:
     """Each worker's bytes, packets and median time to an outcome."""
     rows = []
     for name, problem in live.workers.items():
         runs = [run for run in live.tenants if run.host == name]
-        seconds = [run.seconds for run in runs if run.seconds is not None]
         rows.append(
             {
                 "name": name,
                 "tenants": len(runs),
-                "seconds": median(seconds) if seconds else None,
+                "seconds": median_seconds(run.seconds for run in runs),
                 "wire": Tally.total(run.tally for run in runs).to_data(),
                 "error": problem,
             }
@@ -173,11 +182,11 @@ def _gaps(result: dict[str, Any], runs: Sequence[TenantRun]) -> list[str]:
     errors = result["outcomes"]["error"]
     if errors:
         cause = "the MVNO was lost, and " if any(run.mvno_lost for run in runs) else ""
-        gaps.append(f"{cause}{errors} of {len(runs)} tenants have no outcome.")
+        gaps.append(f"{cause}{errors} of {counted(len(runs), 'tenant')} had no outcome.")
     unknown = sum(run.value_unknown for run in runs)
     if unknown:
         gaps.append(
-            f"{unknown} wallets do not say what their slices were worth; each counts its bill."
+            f"{counted(unknown, 'wallet')} did not say what a slice was worth, so its bill counts."
         )
     if max(result["utilization"].values()) > 1:
         gaps.append(
@@ -188,23 +197,31 @@ def _gaps(result: dict[str, Any], runs: Sequence[TenantRun]) -> list[str]:
 
 def _notes(runs: Sequence[TenantRun]) -> list[str]:
     notes = []
-    repeated = sum(run.repeated for run in runs)
+    restarted = [f"{run.served.tenant.name} on {run.host}" for run in runs if run.restarted]
+    if restarted:
+        notes.append(
+            f"{counted(len(restarted), 'tenant')} started again after a worker failed: "
+            f"{', '.join(restarted)}. Bytes and times, also by host, include asking the MVNO what "
+            "the first try had bought."
+        )
+    repeated = sum(run.repeated and not run.restarted for run in runs)
     if repeated:
         notes.append(
-            f"{repeated} tenants held their slice from an earlier purchase, and got its receipt "
-            "again. Their bytes include that look-up."
+            f"{counted(repeated, 'tenant')} held a slice from an earlier purchase, and got its "
+            "receipt again. The bytes include that look-up."
         )
     differ = [run.served.tenant.name for run in runs if run.differs]
     if differ:
         notes.append(
-            f"The files of {len(differ)} tenants, such as {differ[0]}, differ from their slices. "
-            "The figures count the demand and the value that each slice was bought with."
+            f"The files of {counted(len(differ), 'tenant')}, such as {differ[0]}, differ from "
+            "their slices. The figures count the demand and the value that each slice was bought "
+            "with."
         )
     with_notes = [run for run in runs if run.notes]
     if with_notes:
         first = with_notes[0]
         notes.append(
-            f"{len(with_notes)} tenants got a note from their client. "
+            f"{counted(len(with_notes), 'tenant')} got a note from the client. "
             f"For {first.served.tenant.name}: {first.notes[0]}."
         )
     if any(run.tally.connections > 1 for run in runs):
@@ -215,8 +232,8 @@ def _notes(runs: Sequence[TenantRun]) -> list[str]:
 def _note_on_retries(runs: Sequence[TenantRun]) -> str:
     retried = sum(run.tally.connections > 1 for run in runs)
     note = (
-        f"{retried} of {len(runs)} tenants connected again, as when a standby answers first. "
-        "The bytes include their calls that were refused or cut off."
+        f"{retried} of {counted(len(runs), 'tenant')} connected again, as when a standby answers "
+        "first. The bytes include the calls that were refused or cut off."
     )
     others = [run.tally.to_data()["tcp_payload"] for run in runs if run.tally.connections == 1]
     if others:

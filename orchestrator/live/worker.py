@@ -50,6 +50,8 @@ class Finished:
     number: int
     visit: Visit
     wallet: str | None
+    folder: str
+    """Where they were, which an error may name."""
 
 
 @dataclass(frozen=True)
@@ -101,7 +103,7 @@ class _Session:
         except Exception as error:
             visit = Visit(Report(Failure(f"its worker failed with {error!r}")), Tally())
         shutil.rmtree(wallet_file.parent, ignore_errors=True)
-        done.set_result(Finished(order.number, visit, wallet))
+        done.set_result(Finished(order.number, visit, wallet, str(wallet_file.parent)))
 
     def _prepare(self, number: int, parcel: Parcel) -> None:
         job = unpack(parcel, Path(mkdtemp(dir=self._launcher.folder)))

@@ -1,5 +1,6 @@
 """A tenant's side of each rival protocol. It runs in the tenant's own process."""
 
+import time
 from decimal import Decimal
 from pathlib import Path
 from queue import SimpleQueue
@@ -33,6 +34,9 @@ class RivalClient:
         self._wait_seconds = wait_seconds
         self._tenant = load_tenant(file)
         self.transcript: list[Line] = []
+        self.seconds = 0.0
+        """From its first message to its last."""
+        self._began = 0.0
 
     def take_part(self, mvno: str, routes: Routes, tls: Path | None) -> bool:
         """Ask for a slice, and say whether it was given. Raises grpc.RpcError if the call fails."""
@@ -90,6 +94,9 @@ class RivalClient:
         return slice_id
 
     def _recorded(self, message: _Message) -> _Message:
+        if not self.transcript:
+            self._began = time.monotonic()
+        self.seconds = time.monotonic() - self._began
         name = message.DESCRIPTOR.name
         direction = "up" if name.endswith("Request") else "down"
         self.transcript.append(Line(direction, name, message.ByteSize(), {}))

@@ -4,6 +4,7 @@ import math
 import secrets
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from pathlib import Path
@@ -39,7 +40,8 @@ class Bidder:
 
     tenant: Arrival
     outbox: SimpleQueue[Any] = field(default_factory=SimpleQueue)
-    bids: SimpleQueue[str] = field(default_factory=SimpleQueue)
+    bids: SimpleQueue[str | None] = field(default_factory=SimpleQueue)
+    """None follows the last, when the call ends."""
     gone: bool = False
 
 
@@ -98,10 +100,7 @@ class RivalServer:
                 )
             for n in places:
                 bidder = self.bidders[n]
-                try:
-                    bid = Decimal(bidder.bids.get(timeout=_BID_SECONDS))
-                except Empty:
-                    raise DposError(f"{bidder.tenant.name} made no bid") from None
+                bid = _next_bid(bidder)
                 value = EXACT.add(bid, costs[n]) if bid else ZERO
                 bidder.tenant = replace(bidder.tenant, value=value)
             return Scenario(self._market, tuple(bidder.tenant for bidder in self.bidders))
@@ -134,8 +133,11 @@ class RivalServer:
             bidder = self._register(request.entry, Decimal(request.value))
         return bidder.outbox.get()
 
-    def _auction(self, requests: Iterator[lab.AuctionRequest], _: object) -> Iterator[Any]:
+    def _auction(
+        self, requests: Iterator[lab.AuctionRequest], context: grpc.ServicerContext
+    ) -> Iterator[Any]:
         bidder = self._register(next(requests).entry, ZERO)
+        context.add_callback(lambda: bidder.bids.put(None))
         for response in iter(bidder.outbox.get, None):
             yield response
             if response.over:
@@ -156,6 +158,14 @@ class RivalServer:
         bidder = Bidder(Arrival(entry.name, value, listed, period=period))
         self.bidders.append(bidder)
         return bidder
+
+
+def _next_bid(bidder: Bidder) -> Decimal:
+    with suppress(Empty):
+        bid = bidder.bids.get(timeout=_BID_SECONDS)
+        if bid is not None:
+            return Decimal(bid)
+    raise DposError(f"{bidder.tenant.name} made no bid")
 
 
 def _slice_id(admitted: bool) -> str:

@@ -12,7 +12,7 @@ from dpos.admission import terms_of
 from dpos.amounts import EXACT, total
 from dpos.changes import Claim
 from dpos.market import Market
-from dpos.plumbing.command import figure
+from dpos.plumbing.command import counted, figure
 from dpos.pricing.dpos import Dpos
 from orchestrator.baselines.optimum import solve
 from orchestrator.baselines.packing import offline
@@ -21,6 +21,7 @@ from orchestrator.scenarios.scenario import Arrival, Order, Scenario
 from orchestrator.simulation.simulate import Served
 
 FORMAT = 1
+_HOSTS_SHOWN = 10
 OUTCOMES = ("admitted", "declined", "no_capacity", "error")
 ACCOUNT_OUTCOMES = ("no_credit", "over_limit")
 
@@ -161,11 +162,25 @@ def summary(result: dict[str, Any]) -> str:
             f"{wire['protobuf']:,} of protobuf; {wire['paper_model']:,} by the paper's count"
         )
     text = [f"{label:<12}{line}" for label, line in lines.items()]
+    hosts = result.get("hosts", [])
+    text += [f"{'worker':<12}{_host_line(host)}" for host in hosts[:_HOSTS_SHOWN]]
+    if len(hosts) > _HOSTS_SHOWN:
+        text.append(f"{'worker':<12}and {len(hosts) - _HOSTS_SHOWN} more")
     failed = [tenant for tenant in result["tenants"] if "error" in tenant]
     text += [f"{'error':<12}{tenant['name']}: {tenant['error']}" for tenant in failed[:5]]
     notes = [*result.get("notes", ()), rules_note("The optimum", optimum or {})]
     text += [f"{'note':<12}{note}" for note in notes if note]
     return "\n".join(text)
+
+
+def _host_line(host: dict[str, Any]) -> str:
+    wire = host["wire"]
+    line = f"{host['name']}: {counted(host['tenants'], 'tenant')}, {wire['tcp_payload']:,} B"
+    if wire["packets"]:
+        line += f" in {wire['packets']:,} packets"
+    if host["seconds"] is not None:
+        line += f"; median {1000 * host['seconds']:,.1f} ms to an outcome"
+    return line
 
 
 def _tenant_data(turn: Served, resources: Sequence[str]) -> dict[str, Any]:

@@ -15,14 +15,17 @@ _HELLO = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n" + bytes([0, 0, 0, 4, 0, 0, 0, 0, 0]
 _SETTINGS = b"\x04"
 # OpenSSL's codes for a certificate that is not yet valid or has expired, and for a wrong name.
 _DATES, _NAMES = (9, 10), (62, 64)
+_TLS_OPTIONS = "--tls with a folder that holds its ca.crt"
 
 
-def diagnose(endpoint: Endpoint, tls: Path | None) -> str:
-    """The cause, with its remedy."""
+def diagnose(endpoint: Endpoint, tls: Path | None, tls_options: str = _TLS_OPTIONS) -> str:
+    """The cause, with its remedy. `tls_options` is how the user's command turns TLS on."""
     try:
         resolve(endpoint.place)
         with socket.create_connection(endpoint.place, _SECONDS) as plain:
-            return _with_tls(plain, endpoint, tls) if tls else _without_tls(plain, endpoint)
+            if tls:
+                return _with_tls(plain, endpoint, tls)
+            return _without_tls(plain, endpoint, tls_options)
     except ConnectionRefusedError:
         return "connection refused; check the address, and that it runs"
     except TimeoutError:
@@ -33,7 +36,7 @@ def diagnose(endpoint: Endpoint, tls: Path | None) -> str:
         return str(error)
 
 
-def _without_tls(plain: socket.socket, endpoint: Endpoint) -> str:
+def _without_tls(plain: socket.socket, endpoint: Endpoint, tls_options: str) -> str:
     if _speaks_http2(plain):
         return "it has only now begun to answer; try again"
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
@@ -42,7 +45,7 @@ def _without_tls(plain: socket.socket, endpoint: Endpoint) -> str:
         try:
             context.wrap_socket(again, server_hostname=endpoint.name.server_name).close()
         except ssl.SSLCertVerificationError:
-            return "it speaks TLS; pass --tls with a folder that holds its ca.crt"
+            return f"it speaks TLS; pass {tls_options}"
     return "something listens there, but not gRPC; check the address"
 
 
@@ -62,8 +65,10 @@ def _with_tls(plain: socket.socket, endpoint: Endpoint, tls: Path) -> str:
         if error.verify_code in _DATES:
             return f"its {error.verify_message}; its operator must renew it"
         if error.verify_code in _NAMES:
+            name = endpoint.name.server_name
             return (
-                f"its certificate is not for {endpoint.name.server_name}; dial a name that it lists"
+                f"its certificate is not for {name}; dial a name that it lists, "
+                f"or serve one made by `dpos-mvno certs DIR --host {name}`"
             )
         return f"its certificate is not from the authority that you trust, {tls / AUTHORITY}"
     except (ssl.SSLError, ConnectionError):

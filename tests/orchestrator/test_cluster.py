@@ -2,6 +2,7 @@
 
 import csv
 import json
+import shutil
 import signal
 import subprocess
 from decimal import Decimal
@@ -12,8 +13,13 @@ import tomli_w
 
 from dpos.files.market_file import market_to_data
 from orchestrator import api
+from orchestrator.live.cluster import with_fixed_workers
 from orchestrator.live.jobs import Job
 from orchestrator.live.parcel import pack, unpack
+from orchestrator.live.protocols import protocols_table, run_rival
+from orchestrator.live.setup import Setup, Where
+from orchestrator.live.sizes import whole_run
+from orchestrator.rivals.server import RivalServer
 from tenant_client import Mvno, Wallet, load_tenant
 from tests.support.commands import (
     EXAMPLES,
@@ -23,6 +29,7 @@ from tests.support.commands import (
     fails,
     files_of,
     free_port,
+    run,
     run_json,
     wait_until,
 )
@@ -125,11 +132,81 @@ def test_wallets_come_back_so_that_a_second_run_buys_nothing(cluster, serve, tmp
 @slow
 def test_rivals_run_on_the_cluster(cluster, tmp_path):
     files = files_of(WORKED)
-    assert "pass --insecure" in fails("dpos-market", "sizes", *files, "--listen", "0.0.0.0:0")
+    refused = fails("dpos-market", "sizes", *files, "--rivals", "--tls", "--listen", "0.0.0.0:0")
+    assert "pass --insecure, since `sizes` measures plain text too" in refused
     where = ("--scheduler", cluster.address, "--listen", f"127.0.0.1:{free_port()}")
     protocols = run_json("dpos-market", "sizes", *files, "--rivals", *where)["protocols"]
     best = api.simulate(api.load_scenario(*files)).optimum.value
     assert (protocols["sealed-bid"]["welfare"], protocols["scpa"]["connections"]) == (best, 8)
+    table = [line.split() for line in protocols_table(protocols).splitlines()]
+    for name in ("dpos", "sealed-bid", "scpa"):
+        whole = protocols[name]
+        a, b = whole["hosts"]
+        assert (a["name"], a["tenants"], b["name"], b["tenants"]) == ("a", 4, "b", 4)
+        assert a["wire"]["tcp_payload"] + b["wire"]["tcp_payload"] == whole["tcp_payload"]
+        assert min(a["seconds"], b["seconds"], whole["seconds"]) > 0
+        (row,) = [row for row in table if row[:3] == [name, "on", "b"]]
+        assert row[3:5] == ["4", f"{b['wire']['tcp_payload']:,}"]
+        assert float(row[-1].replace(",", "")) == round(1000 * b["seconds"], 1)
+
+
+@slow
+def test_runs_that_are_compared_fail_if_a_worker_is_lost_in_one_or_between(tmp_path, monkeypatch):
+    scenario = api.load_scenario(*files_of(WORKED))
+    lost = "worker b was lost. Figures from other workers would not compare"
+    hold_auction = RivalServer.hold_auction
+    with dask_cluster(tmp_path, "a", "b") as cluster:
+
+        def lose_a_worker_first(server):
+            cluster.workers["b"].kill()
+            hold_auction(server)
+
+        monkeypatch.setattr(RivalServer, "hold_auction", lose_a_worker_first)
+        where = with_fixed_workers(Where(cluster.address))
+        for protocol in ("scpa", "sealed-bid"):
+            with pytest.raises(api.DposError, match=lost):
+                run_rival(protocol, scenario, Setup(tmp_path / protocol, where=where), 60)
+        with pytest.raises(api.DposError, match=lost):
+            whole_run(scenario, tls=False, where=where)
+
+
+@slow
+def test_a_run_prints_its_workers_and_their_figures(cluster, tmp_path):
+    options = ("--scheduler", cluster.address, "--out", tmp_path, "--no-optimum")
+    done = run("dpos-market", "run", *files_of(WORKED), *options)
+    assert done.stderr.startswith("on 2 workers: a, b\n")
+    assert str(tmp_path / "hosts.csv") in done.stderr
+    for host in json.loads((tmp_path / "result.json").read_text())["hosts"]:
+        start = f"worker      {host['name']}: 4 tenants, {host['wire']['tcp_payload']:,} B"
+        (line,) = [line for line in done.stdout.splitlines() if line.startswith(start)]
+        assert line.endswith(f"median {1000 * host['seconds']:,.1f} ms to an outcome")
+
+
+@slow
+@pytest.mark.parametrize("on_workers", [False, True])
+def test_errors_name_the_users_files_and_the_runs_options(
+    cluster, serve, certs, tmp_path, on_workers
+):
+    run("dpos-mvno", "certs", other := tmp_path / "other", "--tenant", "t0")
+    suspicious = shutil.copytree(certs / "mvno", tmp_path / "suspicious")
+    shutil.copy(other / "ca.crt", suspicious)
+    server = serve("--tls", suspicious)
+    scenario = api.load_scenario(server.market_file, table_of(tmp_path, 1))
+    options = {"mvno": server.address, "retry_for": 0, "out": tmp_path}
+    options["scheduler"] = cluster.address if on_workers else None
+    for tls, ending in (
+        ({}, "pass --tls with its --authority DIR, or --certificates DIR"),
+        ({"authority": other}, f"the authority that you trust, {other}/ca.crt"),
+        ({"certificates": other / "tenants"}, f"that you trust, {other}/tenants/t0/ca.crt"),
+        ({"authority": certs}, f"signed by {certs}; get one from the MVNO's authority"),
+    ):
+        with pytest.raises(api.DposError) as raised:
+            api.run(scenario, tls=bool(tls), **tls, **options)
+        assert str(raised.value).endswith(ending)
+    server.stop()
+    with pytest.raises(api.DposError, match="connection refused") as raised:
+        api.run(scenario, **options)
+    assert ("Workers need an address" in str(raised.value)) == on_workers
 
 
 @slow
@@ -158,6 +235,11 @@ def test_a_worker_lost_just_after_a_sale_loses_no_sale_and_doubles_none(serve, t
     assert (orchestrator.returncode, result["complete"]) == (1, False)
     assert f"worker b {said}" in result["notes"][0]
     assert [tenant["host"] for tenant in result["tenants"]] == list("abaaaaaa")
+    assert "1 tenant started again after a worker failed: t3 on a." in result["notes"][1]
+    assert "earlier purchase" not in str(result["notes"])
+    # t5 had been waiting on the lost worker. It looks nothing up, so it sends what t4 does.
+    sent = [tenant["wire"]["up"]["protobuf"] for tenant in result["tenants"]]
+    assert sent[5] == sent[4]
     sold = {held["name"]: held["slice_id"] for held in server.slices()}
     assert result["outcomes"]["admitted"] == server.audit()["sale"] == len(sold) == 8
     with Mvno(server.address) as mvno:
@@ -171,7 +253,7 @@ def test_a_killed_run_leaves_nothing_on_the_workers(cluster, tmp_path):
     files = tmp_path / "market.toml", table_of(tmp_path, 30)
     live = command("dpos-market", "run", *files, "--out", tmp_path, "--scheduler", cluster.address)
     with subprocess.Popen(live, stderr=subprocess.PIPE, text=True) as orchestrator:
-        assert orchestrator.stderr.readline().startswith("tenants: ")
+        next(line for line in orchestrator.stderr if line.startswith("tenants: "))
         assert left_on(cluster)
         orchestrator.kill()
     wait_until(lambda: not left_on(cluster))

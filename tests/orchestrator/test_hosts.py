@@ -35,6 +35,8 @@ def test_the_papers_market_on_three_workers_equals_tcpdump_on_the_mvnos_link(tmp
         start_dask(network)
         here = network[MVNO]
         live = f"dpos-market run --no-optimum --scheduler tcp://{MVNO}:8786 --insecure"
+        here.sh(f"{live} 2> refused || test $? = 2")
+        assert f"error: pass --listen {MVNO}:50051, or" in (here.home / "refused").read_text()
         with capture(f"{MVNO}:50051", tmp_path, "eth0", here.on_its_network) as captured:
             here.sh(f"{live} --listen 0.0.0.0:50051")
         result = result_on(here)

@@ -24,7 +24,8 @@ TURN = jobs.TurnTaken(
 
 
 @pytest.mark.parametrize(
-    "result", [TURN, jobs.RivalAnswer(False), jobs.Failure("caf\udce9.toml", unreachable=True)]
+    "result",
+    [TURN, jobs.RivalAnswer(False, 0.25), jobs.Failure("caf\udce9.toml", unreachable=True)],
 )
 def test_a_report_comes_back_exactly(result):
     report = jobs.Report(result, (Line("up", "open", 9, {"name": "Zoë"}),))

@@ -82,6 +82,7 @@ def test_each_rival_reaches_the_allocation_of_its_offline_twin(scarce):
         protocols["scpa"]["admitted"] + 1,
     ]
     assert protocols["sealed-bid"]["messages"] == 24
+    assert all(one["seconds"] > 0 and one["hosts"] == [] for one in protocols.values())
 
 
 @pytest.mark.parametrize(

@@ -215,10 +215,28 @@ def test_an_interrupted_run_leaves_no_process(tmp_path, how):
         assert orchestrator.stderr.readline().startswith("tenants: ")
         children = psutil.Process(orchestrator.pid).children(recursive=True)
         orchestrator.send_signal(how)
-        assert "Traceback" not in orchestrator.stderr.read()
+        said = orchestrator.stderr.read()
+    assert "Traceback" not in said
+    assert (str(tmp_path / "runs/1/mvno/ledger.db") in said) == (how != signal.SIGKILL)
     assert len(children) >= 2
     assert orchestrator.returncode != 0
     wait_until(lambda: all(not c.is_running() or c.status() == "zombie" for c in children))
+
+
+def test_an_interrupted_run_says_what_was_sold_and_how_to_go_on(serve, tmp_path):
+    server = serve()
+    (table := tmp_path / "t.csv").write_text("name,value,cpu\na,99,1\nb,0,1\nc,99,1\nd,99,1\n")
+    with Proxy(server.address, lambda n, *_: "lose" if n == 3 else "pass") as proxy:
+        options = ("--mvno", proxy.address, "--out", tmp_path, "--no-optimum", *LISTED)
+        live = ("dpos-market", "run", server.market_file, table, *options)
+        with subprocess.Popen(command(*live), stderr=subprocess.PIPE, text=True) as orchestrator:
+            wait_until(lambda: len(proxy.recorded) == 4)
+            orchestrator.send_signal(signal.SIGINT)
+            said = orchestrator.stderr.read()
+        assert (orchestrator.returncode, "after 3 of 4 tenants: 2 admitted" in said) == (130, True)
+        again = run_json(*live, *said.split()[-2:])
+    assert again["outcomes"]["admitted"] == server.audit()["sale"] == 3
+    assert "2 tenants held a slice from an earlier purchase" in again["notes"][0]
 
 
 def test_bad_input_gets_one_message(tmp_path):

@@ -141,7 +141,7 @@ def test_each_failure_to_connect_names_its_cause(serve, certs, tmp_path):
             (
                 serve("--tls", certs / "mvno", "--listen", "127.0.0.2:0").address,
                 alice,
-                "not for 127.0.0.2",
+                "not for 127.0.0.2.*dpos-mvno certs DIR --host 127.0.0.2",
             ),
             (f"127.0.0.1:{mute.getsockname()[1]}", None, "it does not answer"),
         ):
