@@ -38,11 +38,10 @@ def sizes(
     as_json: JsonFlag = False,
 ) -> None:
     """Measure a market's bytes, on new connections and a warm one. By default, the paper's."""
-    from orchestrator.live.cluster import with_fixed_workers
     from orchestrator.live.listening import checked_listen
     from orchestrator.live.protocols import measure_protocols, protocols_table
     from orchestrator.live.setup import Where
-    from orchestrator.live.sizes import measure_sizes, sizes_table
+    from orchestrator.live.sizes import measure_sizes, sizes_table, with_fixed_workers
 
     if tls and not rivals:
         raise InputError("--tls goes with --rivals; DPoS itself is always measured both ways")

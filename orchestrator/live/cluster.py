@@ -23,9 +23,9 @@ from dpos.meter.tally import Tally
 from dpos.plumbing.command import counted
 from orchestrator.live.hosts import TakeTurn, Visit, require_every_worker
 from orchestrator.live.jobs import Failure, Job, Report, TurnTaken
+from orchestrator.live.launcher import Launch
 from orchestrator.live.parcel import Parcel, pack, with_key, with_our_paths
 from orchestrator.live.remote_worker import NotReleasedError, RemoteWorker, WorkerLostError
-from orchestrator.live.setup import Setup, Where
 from orchestrator.progress import tell
 from tenant_client.wallet import Wallet, open_wallet
 
@@ -64,30 +64,25 @@ def connect(scheduler: str, purpose: str) -> "Client":
         raise DposError(f"no Dask scheduler at {scheduler}: {error}") from None
 
 
-def with_fixed_workers(where: Where) -> Where:
-    """Hold several runs to the workers that are there now, so that their figures compare."""
-    if not where.scheduler:
-        return where
-    with connect(where.scheduler, _PURPOSE) as client:
-        return replace(where, workers=tuple(_wait_for_workers(client, where.scheduler)))
+def worker_names(scheduler: str) -> tuple[str, ...]:
+    """Those of the workers that are there now."""
+    with connect(scheduler, _PURPOSE) as client:
+        return tuple(_wait_for_workers(client, scheduler))
 
 
 @contextmanager
-def open_cluster(scheduler: str, setup: Setup) -> Iterator["Cluster"]:
-    """The setup's workers, or those that the scheduler has now. None joins later."""
+def open_cluster(
+    scheduler: str, names: Sequence[str], *, launch: Launch, round_trip_ms: float, at_once: int
+) -> Iterator["Cluster"]:
+    """The workers of those names, or with none, all that are there now. None joins later."""
     with connect(scheduler, _PURPOSE) as client:
-        if setup.where.workers:
-            described = _named_workers(client, setup.where.workers)
-        else:
-            described = _wait_for_workers(client, scheduler)
+        described = _named_workers(client, names) if names else _wait_for_workers(client, scheduler)
         run = os.urandom(16).hex()
         workers = [RemoteWorker(client, one.address, name, run) for name, one in described.items()]
         with ThreadPoolExecutor(len(workers)) as pool:
             try:
                 opening = [
-                    pool.submit(
-                        one.open, setup.launch, setup.round_trip_ms, described[one.name].scratch
-                    )
+                    pool.submit(one.open, launch, round_trip_ms, described[one.name].scratch)
                     for one in workers
                 ]
                 for future in opening:
@@ -96,7 +91,7 @@ def open_cluster(scheduler: str, setup: Setup) -> Iterator["Cluster"]:
                     first = workers[0]
                     raise DposError(f"no worker can run tenants: {first.name} {first.problem}")
                 ip_addresses = [one.ip_address for one in described.values()]
-                yield Cluster(workers, ip_addresses, setup.at_once)
+                yield Cluster(workers, ip_addresses, at_once)
             finally:
                 list(pool.map(RemoteWorker.close, workers))
 

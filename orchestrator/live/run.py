@@ -49,7 +49,13 @@ def open_hosts(setup: Setup) -> Iterator[Hosts]:
     if setup.where.scheduler:
         from orchestrator.live.cluster import open_cluster
 
-        with open_cluster(setup.where.scheduler, setup) as cluster:
+        with open_cluster(
+            setup.where.scheduler,
+            setup.where.workers,
+            launch=setup.launch,
+            round_trip_ms=setup.round_trip_ms,
+            at_once=setup.at_once,
+        ) as cluster:
             yield cluster
         return
     with ExitStack() as stack:

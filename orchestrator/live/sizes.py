@@ -1,6 +1,6 @@
 """The table of measured bytes: on new connections and on a warm one, with and without TLS."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -9,6 +9,7 @@ from dpos.meter.session import Meter
 from dpos.meter.tally import Tally, WireData, layer_rows
 from dpos.plumbing.address import parse_addresses
 from dpos.plumbing.command import columns
+from orchestrator.live.cluster import worker_names
 from orchestrator.live.hosts import require_every_worker
 from orchestrator.live.run import open_market, run_live
 from orchestrator.live.setup import HERE, Setup, Where
@@ -26,6 +27,11 @@ class Sizes:
     wire: dict[str, WireData]
     plain_runs: list[TenantRun]
     tls_runs: list[TenantRun]
+
+
+def with_fixed_workers(where: Where) -> Where:
+    """Hold several runs to the workers that are there now, so that their figures compare."""
+    return replace(where, workers=worker_names(where.scheduler)) if where.scheduler else where
 
 
 def measure_sizes(scenario: Scenario, where: Where = HERE) -> Sizes:

@@ -13,12 +13,11 @@ import tomli_w
 
 from dpos.files.market_file import market_to_data
 from orchestrator import api
-from orchestrator.live.cluster import with_fixed_workers
 from orchestrator.live.jobs import Job
 from orchestrator.live.parcel import pack, unpack
 from orchestrator.live.protocols import protocols_table, run_rival
 from orchestrator.live.setup import Setup, Where
-from orchestrator.live.sizes import whole_run
+from orchestrator.live.sizes import whole_run, with_fixed_workers
 from orchestrator.rivals.server import RivalServer
 from tenant_client import Mvno, Wallet, load_tenant
 from tests.support.commands import (
