@@ -15,7 +15,7 @@ from dpos.pricing import Policy
 from orchestrator.api.checks import PathLike, whole, with_pricing, within, word
 from orchestrator.api.results import Comparison, Result, StudyResult
 from orchestrator.baselines.optimum import DEFAULT_SECONDS
-from orchestrator.live.launcher import DEFAULT_LAUNCH, Launch
+from orchestrator.live.hosts.launcher import DEFAULT_LAUNCH, Launch
 from orchestrator.progress import tell
 from orchestrator.report.run_report import Record
 from orchestrator.scenarios.generate import generate

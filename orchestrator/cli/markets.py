@@ -24,7 +24,7 @@ from orchestrator.cli.options import (
     prints_to_stderr,
     show,
 )
-from orchestrator.live.launcher import DEFAULT_LAUNCH, Launch
+from orchestrator.live.hosts.launcher import DEFAULT_LAUNCH, Launch
 from orchestrator.progress import tell
 
 app = typer.Typer()

@@ -16,7 +16,7 @@ from dpos.plumbing.address import Address
 from dpos.plumbing.command import columns, figure
 from dpos.plumbing.transcript import Line
 from orchestrator.live.child import allow_many_sockets
-from orchestrator.live.hosts import Hosts, Visit, require_every_worker
+from orchestrator.live.hosts.local import Hosts, Visit, require_every_worker
 from orchestrator.live.jobs import Failure, RivalAnswer
 from orchestrator.live.listening import host_to_dial
 from orchestrator.live.run import open_hosts

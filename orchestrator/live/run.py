@@ -13,9 +13,9 @@ from dpos.errors import DposError, InputError
 from dpos.meter.packets import open_capture
 from dpos.plumbing.address import Address, parse_address
 from dpos.plumbing.command import counted
-from orchestrator.live.hosts import Hosts, LocalHost, TakeTurn
+from orchestrator.live.hosts.launcher import Launcher
+from orchestrator.live.hosts.local import Hosts, LocalHost, TakeTurn
 from orchestrator.live.jobs import Failure, TurnTaken
-from orchestrator.live.launcher import Launcher
 from orchestrator.live.listening import host_to_dial
 from orchestrator.live.mvno_process import RemoteClock, first_policy_error, own_mvno
 from orchestrator.live.setup import RunFiles, Setup
@@ -47,7 +47,7 @@ class OpenMarket:
 def open_hosts(setup: Setup) -> Iterator[Hosts]:
     """Where the tenants will run. When the block ends, so do their processes."""
     if setup.where.scheduler:
-        from orchestrator.live.cluster import open_cluster
+        from orchestrator.live.hosts.cluster import open_cluster
 
         with open_cluster(
             setup.where.scheduler,

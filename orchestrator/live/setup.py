@@ -15,8 +15,8 @@ from dpos.names import file_name
 from dpos.plumbing.address import Address
 from dpos.plumbing.times import timestamp, wall_clock
 from dpos.plumbing.tls import AUTHORITY, CERTIFICATE
+from orchestrator.live.hosts.launcher import DEFAULT_LAUNCH, Launch
 from orchestrator.live.jobs import Job
-from orchestrator.live.launcher import DEFAULT_LAUNCH, Launch
 from orchestrator.live.listening import LOOPBACK
 from orchestrator.scenarios.scenario import Arrival, Scenario
 

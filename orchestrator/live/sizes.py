@@ -9,8 +9,8 @@ from dpos.meter.session import Meter
 from dpos.meter.tally import Tally, WireData, layer_rows
 from dpos.plumbing.address import parse_addresses
 from dpos.plumbing.command import columns
-from orchestrator.live.cluster import worker_names
-from orchestrator.live.hosts import require_every_worker
+from orchestrator.live.hosts.cluster import worker_names
+from orchestrator.live.hosts.local import require_every_worker
 from orchestrator.live.run import open_market, run_live
 from orchestrator.live.setup import HERE, Setup, Where
 from orchestrator.live.tenant_runs import TenantRun

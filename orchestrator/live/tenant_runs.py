@@ -12,7 +12,7 @@ from dpos.meter.tally import DOWN, UP, Tally
 from dpos.names import fold
 from dpos.plumbing.command import counted
 from dpos.plumbing.transcript import Line
-from orchestrator.live.hosts import Visit
+from orchestrator.live.hosts.local import Visit
 from orchestrator.live.jobs import Failure, TurnTaken
 from orchestrator.scenarios.scenario import Arrival, Scenario
 from orchestrator.simulation.result_data import result_of

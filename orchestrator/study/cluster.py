@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from dpos.errors import DposError
-from orchestrator.live.cluster import connect
+from orchestrator.live.hosts.cluster import connect
 from orchestrator.progress import tell
 
 _SECONDS_WITHOUT_WORKERS = 600

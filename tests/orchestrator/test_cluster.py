@@ -13,8 +13,8 @@ import tomli_w
 
 from dpos.files.market_file import market_to_data
 from orchestrator import api
+from orchestrator.live.hosts.parcel import pack, unpack
 from orchestrator.live.jobs import Job
-from orchestrator.live.parcel import pack, unpack
 from orchestrator.live.protocols import protocols_table, run_rival
 from orchestrator.live.setup import Setup, Where
 from orchestrator.live.sizes import whole_run, with_fixed_workers

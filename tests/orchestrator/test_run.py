@@ -11,8 +11,8 @@ import psutil
 import pytest
 
 from dpos.files.market_file import read_market
+from orchestrator.live.hosts.launcher import Launch, Launcher
 from orchestrator.live.jobs import Job
-from orchestrator.live.launcher import Launch, Launcher
 from orchestrator.simulation.simulate import simulate
 from tests.support.commands import (
     EXAMPLES,
@@ -203,7 +203,7 @@ def test_a_tenant_that_hangs_is_killed_and_the_next_one_runs(tmp_path, monkeypat
         hanging = Job(silent, tmp_path / "slices.json", "127.0.0.1:1")
         assert "No such file" in launcher.run(launcher.start(absent), {}).result.error
         with monkeypatch.context() as patch:
-            patch.setattr("orchestrator.live.launcher._TENANT_SECONDS", 2)
+            patch.setattr("orchestrator.live.hosts.launcher._TENANT_SECONDS", 2)
             assert "killed by signal 9" in launcher.run(launcher.start(hanging), {}).result.error
         assert "No such file" in launcher.run(launcher.start(absent), {}).result.error
 

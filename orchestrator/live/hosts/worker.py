@@ -21,10 +21,10 @@ from dpos.errors import DposError
 from dpos.meter.tally import Tally
 from dpos.plumbing.address import parse_addresses
 from orchestrator.live.child import allow_many_sockets
-from orchestrator.live.hosts import LocalHost, TakeTurn, Visit
+from orchestrator.live.hosts.launcher import Launch, Launcher
+from orchestrator.live.hosts.local import LocalHost, TakeTurn, Visit
+from orchestrator.live.hosts.parcel import Parcel, unpack
 from orchestrator.live.jobs import Failure, Report
-from orchestrator.live.launcher import Launch, Launcher
-from orchestrator.live.parcel import Parcel, unpack
 
 LEASE_SECONDS = 15
 _COLLECT_SECONDS = 1

@@ -21,11 +21,11 @@ from dpos.errors import DposError, require_extra
 from dpos.files.output import write_file
 from dpos.meter.tally import Tally
 from dpos.plumbing.command import counted
-from orchestrator.live.hosts import TakeTurn, Visit, require_every_worker
+from orchestrator.live.hosts.launcher import Launch
+from orchestrator.live.hosts.local import TakeTurn, Visit, require_every_worker
+from orchestrator.live.hosts.parcel import Parcel, pack, with_key, with_our_paths
+from orchestrator.live.hosts.remote_worker import NotReleasedError, RemoteWorker, WorkerLostError
 from orchestrator.live.jobs import Failure, Job, Report, TurnTaken
-from orchestrator.live.launcher import Launch
-from orchestrator.live.parcel import Parcel, pack, with_key, with_our_paths
-from orchestrator.live.remote_worker import NotReleasedError, RemoteWorker, WorkerLostError
 from orchestrator.progress import tell
 from tenant_client.wallet import Wallet, open_wallet
 

@@ -18,10 +18,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from dpos import __version__
 from dpos.errors import DposError
-from orchestrator.live import worker
-from orchestrator.live.launcher import Launch
-from orchestrator.live.parcel import Parcel
-from orchestrator.live.worker import Finished, Order
+from orchestrator.live.hosts import worker
+from orchestrator.live.hosts.launcher import Launch
+from orchestrator.live.hosts.parcel import Parcel
+from orchestrator.live.hosts.worker import Finished, Order
 
 if TYPE_CHECKING:
     from distributed import Client

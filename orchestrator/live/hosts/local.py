@@ -14,8 +14,8 @@ from dpos.meter.capture import Capture
 from dpos.meter.session import Meter
 from dpos.meter.tally import Tally
 from dpos.plumbing.address import parse_addresses
+from orchestrator.live.hosts.launcher import Launcher, Started
 from orchestrator.live.jobs import Job, Report
-from orchestrator.live.launcher import Launcher, Started
 
 
 @dataclass(frozen=True)
