@@ -7,7 +7,7 @@ from dpos.accounts import Denial
 from dpos.amounts import EXACT, ZERO, Amounts
 from dpos.changes import Claim
 from dpos.periods import Period
-from mvno_server.admin.disagreement import DisagreementError, require, require_prices
+from mvno_server.admin.audit.disagreement import DisagreementError, require, require_prices
 from mvno_server.ledger.entries import (
     Change,
     Credit,

@@ -1,10 +1,15 @@
-"""Replay a ledger from its first entry, and check every price, sale, balance and checkpoint."""
+"""Replay a ledger from its first entry, and check every price, sale, balance and checkpoint.
+
+`replay` has the rules that each entry must have kept, and `replay_accounts` those for money and
+limits. They report through `disagreement`. It may import `writer`, `state` and `ledger`, and
+nothing else of `admin`.
+"""
 
 from collections import Counter
 
 from dpos.errors import DposError, InputError
-from mvno_server.admin.disagreement import DisagreementError
-from mvno_server.admin.replay import Replay
+from mvno_server.admin.audit.disagreement import DisagreementError
+from mvno_server.admin.audit.replay import Replay
 from mvno_server.ledger.base import Ledger
 from mvno_server.ledger.codec import UnreadableEntryError, decode, quote_origin
 from mvno_server.state.market_state import MarketState

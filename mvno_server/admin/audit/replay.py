@@ -9,8 +9,8 @@ from dpos.amounts import Amounts, bill, to_text
 from dpos.changes import change_bill
 from dpos.periods import Period, from_slot, slot_at, slots_of
 from dpos.refunds import lowest_in_change
-from mvno_server.admin import replay_accounts
-from mvno_server.admin.disagreement import require, require_prices
+from mvno_server.admin.audit import replay_accounts
+from mvno_server.admin.audit.disagreement import require, require_prices
 from mvno_server.ledger.base import Row
 from mvno_server.ledger.entries import (
     Change,
