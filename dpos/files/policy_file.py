@@ -12,12 +12,13 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from traceback import extract_tb
+from typing import TypeGuard
 
-from dpos.errors import DposError, InputError, excerpt, unknown
+from dpos.errors import InputError, excerpt, nearest, unknown
 from dpos.files.text import MIB, read_text
 from dpos.market import Market, Parameter, PolicyId, parameter_text
 from dpos.pricing import POLICIES, Policy, why_unfit
+from dpos.pricing.checked import Origin
 from dpos.pricing.policy import ClockedPolicy
 
 _MODULE = "dpos_user_policy"
@@ -49,10 +50,15 @@ class PolicyFile:
         """The class with its parameters, as results name it."""
         return self.id.label
 
+    @property
+    def origin(self) -> Origin:
+        return Origin(self.path, self.name)
+
     def load(self) -> type[Policy]:
         """Run the source, and give the class with its parameters set."""
         kind = self._run_source()
-        return type(self.name, (kind,), dict(self.parameters)) if self.parameters else kind
+        with self._loading():
+            return type(self.name, (kind,), dict(self.parameters)) if self.parameters else kind
 
     def load_live(self, market: Market) -> type[Policy]:
         """The same, for a live MVNO. Raises InputError if it cannot serve this market."""
@@ -66,6 +72,10 @@ class PolicyFile:
         if reason:
             raise InputError(f"{self.path}: {reason}")
         return kind
+
+    def parameter_names(self) -> list[str]:
+        """All that may be set."""
+        return list(_parameters_of(self._run_source()))
 
     def with_parameters(self, parameters: Iterable[tuple[str, Parameter]]) -> "PolicyFile":
         """The same policy with these parameters set, and no others."""
@@ -90,51 +100,35 @@ class PolicyFile:
             raise InputError(f"{self.path}: {self.name}: {key} {error}") from None
         return replace(self, parameters=self.parameters | {key: value})
 
-    def explain(self, error: BaseException) -> str:
-        """A failure of the policy as a message, with its file and line."""
-        return f"{self._place_of(error)}: {self.name} failed: {error!r}"
-
-    def place_of_method(self, kind: type[Policy], method: str) -> str:
-        """The file, with the line of a method of the loaded class, if it is defined there."""
-        code = getattr(inspect.unwrap(getattr(kind, method)), "__code__", None)
-        if code and code.co_filename == self.path:
-            return f"{self.path}, line {code.co_firstlineno}"
-        return self.path
-
     @contextmanager
-    def explaining_errors(self) -> Iterator[None]:
-        """Turn a failure of the policy into an InputError."""
+    def _loading(self) -> Iterator[None]:
         try:
             yield
-        except DposError:
-            raise
         except (Exception, SystemExit) as error:
-            raise InputError(self.explain(error)) from None
+            cause = error.msg if isinstance(error, SyntaxError) else repr(error)
+            raise InputError(f"{self.origin.place_of(error)}: cannot load it: {cause}") from None
 
     def _run_source(self) -> type[Policy]:
         module = types.ModuleType(_MODULE)
         module.__file__ = self.path
         # A dataclass looks its module up while it is being defined.
         sys.modules[_MODULE] = module
-        try:
+        with self._loading():
             exec(compile(self.source, self.path, "exec"), vars(module))
-        except (Exception, SystemExit) as error:
-            cause = error.msg if isinstance(error, SyntaxError) else repr(error)
-            raise InputError(f"{self._place_of(error)}: cannot load it: {cause}") from None
-        found = vars(module).get(self.name)
-        if not (isinstance(found, type) and issubclass(found, Policy)) or inspect.isabstract(found):
+        policies = {name: one for name, one in vars(module).items() if is_policy(one)}
+        if self.name not in policies:
+            meant = None if self.name in vars(module) else nearest(self.name, policies)
+            hint = f"; did you mean {meant!r}?" if meant else ""
             raise InputError(
                 f"{self.path}: it must define {self.name} as a subclass of dpos.pricing.Policy, "
-                "with a method `prices`"
+                f"with a method `prices`{hint}"
             )
-        return found
+        return policies[self.name]
 
-    def _place_of(self, error: BaseException) -> str:
-        frames = extract_tb(error.__traceback__)
-        lines = [frame.lineno for frame in frames if frame.filename == self.path]
-        if isinstance(error, SyntaxError) and error.filename == self.path:
-            lines.append(error.lineno)
-        return f"{self.path}, line {lines[-1]}" if lines else self.path
+
+def is_policy(given: object) -> TypeGuard[type[Policy]]:
+    """Whether this is a class of policy that lacks no method."""
+    return isinstance(given, type) and issubclass(given, Policy) and not inspect.isabstract(given)
 
 
 def read_policy(text: str, base: Path = Path()) -> PolicyFile:

@@ -1,6 +1,6 @@
 """Pricing policies. A new one is a small file here and a line in `POLICIES`."""
 
-from dpos.errors import InputError, unknown
+from dpos.errors import InputError, excerpt, unknown
 from dpos.market import Market
 from dpos.pricing.adaptive import Adaptive, AdaptiveRevision1
 from dpos.pricing.at_cost import AtCost
@@ -70,6 +70,8 @@ def promise_of(policy: Policy, market: Market, window: int) -> str:
 
 def policy_named(name: str) -> type[Policy]:
     """The built-in policy of this name."""
+    if name.endswith(".py"):
+        raise InputError(f"{excerpt(name)} names no class; a policy of your own is FILE.py:Class")
     if name not in POLICIES:
         raise InputError(unknown("pricing policy", name, POLICIES))
     return POLICIES[name]

@@ -1,7 +1,6 @@
 """Simulating, running, comparing and studying markets."""
 
 from collections.abc import Sequence
-from contextlib import nullcontext
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -49,8 +48,7 @@ def simulate(
     else:
         own = algorithm_of(pricing)
     scenario, result = _ordered(scenario, order, seed, time_limit)
-    with own.explaining_errors() if own else nullcontext():
-        served = simulator.simulate(scenario, own.policy() if own else None, window)
+    served = simulator.simulate(scenario, own.policy() if own else None, window)
     result["window"] = window
     result |= result_of(scenario, served)
     if own:

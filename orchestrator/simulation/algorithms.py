@@ -1,10 +1,8 @@
 """Everything that can be compared, by name: policies, baselines, and users' own policies."""
 
-import inspect
 import math
 import pickle
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,10 +10,12 @@ from typing import Any
 import numpy as np
 
 from dpos.errors import InputError, excerpt, require_extra, unknown
-from dpos.files.policy_file import PolicyFile, read_policy
+from dpos.files.policy_file import PolicyFile, is_policy, read_policy
 from dpos.market import Market
 from dpos.names import fold
 from dpos.pricing import POLICIES, Policy, why_unfit
+from dpos.pricing.checked import Origin
+from dpos.pricing.simulated import stand_in_for
 from orchestrator.baselines.auction import auction
 from orchestrator.baselines.random_slicing import random_slicing
 from orchestrator.scenarios.trials import Allocation, Trials
@@ -71,8 +71,12 @@ class Algorithm:
         return _with_class, (self.name, by_value(self.kind))
 
     def policy(self) -> type[Policy] | None:
-        """The pricing policy, or None for a baseline that is not one."""
-        return self.own.load() if self.own else self.kind or POLICIES.get(self.name)
+        """The pricing policy, or None for a baseline that is not one. A user's own is checked."""
+        if self.own:
+            return stand_in_for(self.own.load(), self.own.origin)
+        if self.kind:
+            return stand_in_for(self.kind, Origin.of_class(self.kind))
+        return POLICIES.get(self.name)
 
     def why_unfit(self, market: Market) -> str | None:
         """Why it cannot run on a market, if it cannot."""
@@ -84,10 +88,6 @@ class Algorithm:
         if market.slot_ms:
             return _NOT_IN_TIME.get(self.name)
         return "fixed is a baseline for markets with slot_seconds" if self.name == FIXED else None
-
-    def explaining_errors(self) -> AbstractContextManager[None]:
-        """Turn a failure in a user's policy into a message with its file and line."""
-        return self.own.explaining_errors() if self.own else nullcontext()
 
 
 def by_value(kind: type) -> bytes:
@@ -111,7 +111,7 @@ def algorithm_of(given: str | type[Policy]) -> Algorithm:
     """A name as on the command line, or a policy's class."""
     if isinstance(given, str):
         return algorithm_named(given)
-    if not (isinstance(given, type) and issubclass(given, Policy)) or inspect.isabstract(given):
+    if not is_policy(given):
         raise InputError(
             f"{given!r} is not a subclass of dpos.pricing.Policy with a method `prices`"
         )
@@ -123,7 +123,7 @@ def algorithm_of(given: str | type[Policy]) -> Algorithm:
 def algorithm_named(text: str, base: Path = Path()) -> Algorithm:
     """A built-in name, or FILE.py:Class and its parameters, with the file relative to `base`."""
     name = text.strip()
-    if ":" not in name:
+    if ":" not in name and not name.endswith(".py"):
         if fold(name) in BUILT_IN:
             return Algorithm(fold(name))
         if "=" in name:

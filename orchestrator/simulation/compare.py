@@ -152,8 +152,7 @@ def figures_of(
     policy = best_fixed_price(scenario) if algorithm.name == FIXED else algorithm.policy()
     if policy:
         size = turns_size(trial)
-        with algorithm.explaining_errors():
-            served = simulate(scenario, policy)
+        served = simulate(scenario, policy)
         row = totals_of(scenario, served) | rules_obeyed(scenario.market, credit=True)
         known.append([turn.admitted for turn in served])
     elif algorithm.name == OPTIMUM:

@@ -91,8 +91,7 @@ def _run_algorithm(algorithm: Algorithm, trials: Trials, seeds: list[int]) -> tu
     proof = {}
     began = time.perf_counter()
     if policy:
-        with algorithm.explaining_errors():
-            allocation = play(trials, policy)
+        allocation = play(trials, policy)
     elif algorithm.name == OPTIMUM:
         best = solve(*offline_trial(trials, 0), nodes=_OPTIMUM_NODES, gap=_OPTIMUM_GAP)
         allocation = without_prices(trials, best.chosen[None])

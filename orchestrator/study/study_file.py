@@ -8,7 +8,7 @@ from typing import Any
 
 from pydantic import Field, ValidationError
 
-from dpos.errors import InputError, excerpt, unknown
+from dpos.errors import InputError, excerpt, nearest, unknown
 from dpos.files.document import Document, Name, Section, Whole, explain, read_document
 from dpos.market import Parameter
 from orchestrator.scenarios.timed_workload import TimedWorkload
@@ -84,6 +84,13 @@ def _points(
         return [_with_parameter(sweep.vary, one, workload, algorithms) for one in sweep.values]
     settings = Workload.model_fields | TimedWorkload.model_fields
     if sweep.vary not in settings:
+        for own in (algorithm.own for algorithm in algorithms if algorithm.own):
+            meant = nearest(sweep.vary, own.parameter_names())
+            if meant and (meant == sweep.vary or not nearest(sweep.vary, settings)):
+                raise InputError(
+                    f"vary: unknown setting {excerpt(sweep.vary)}; "
+                    f"did you mean '{own.name}.{meant}'?"
+                )
         raise InputError(f"vary: {unknown('setting', sweep.vary, settings)}")
     return varying(sweep.vary, sweep.values, base=workload)
 
@@ -108,7 +115,11 @@ def _with_parameter(
             raise InputError(f"values: {error}") from None
         variants[algorithm.name] = replace(algorithm, own=own)
     if not variants:
-        raise InputError(f"vary: algorithms lists no policy of your own named {excerpt(name)}")
+        meant = nearest(name, [one.own.name for one in algorithms if one.own])
+        hint = f"; did you mean '{meant}.{parameter}'?" if meant else ""
+        raise InputError(
+            f"vary: algorithms lists no policy of your own named {excerpt(name)}{hint}"
+        )
     setting = own.parameters[parameter]
     x = str(setting).lower() if isinstance(setting, bool) else setting
     return Point(x, workload, variants=variants)

@@ -50,6 +50,7 @@ def test_the_digest_follows_the_source_and_not_its_place_or_line_endings(folder)
         ("mine.py:Mine(rate=1)", "write FILE.py:Class"),
         ("rate=1", "write FILE.py:Class"),
         ("mine.py:Other", "must define Other"),
+        ("mine.py:mine", "must define mine .* did you mean 'Mine'"),
         ("mine.py:dpos", "built-in"),
         ("mine.py:Mine:rat=1", "did you mean 'rate'"),
         ("mine.py:Mine:needs_forecast=true", "unknown parameter"),
@@ -69,10 +70,3 @@ def test_a_file_that_cannot_load_names_its_line(folder, last_line):
     (folder / "mine.py").write_text(SOURCE + last_line)
     with pytest.raises(InputError, match=r"mine\.py, line 11: cannot load it"):
         read_policy("mine.py:Mine", folder)
-
-
-def test_a_policy_that_raises_names_its_line(folder):
-    policy = read_policy("mine.py:Mine:steps=0", folder)
-    message = r"mine\.py, line 10: Mine failed: ZeroDivisionError"
-    with pytest.raises(InputError, match=message), policy.explaining_errors():
-        policy.load()(None).prices(None)

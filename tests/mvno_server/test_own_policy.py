@@ -206,6 +206,20 @@ def test_audit_finds_a_policy_that_learns_otherwise_each_time(tmp_path):
             audit(mvno.ledger, [policy])
 
 
+def test_audit_after_an_edit_asks_for_the_other_file_and_no_parameters(tmp_path):
+    (tmp_path / "edited.py").write_text((EXAMPLES / "learner.py").read_text() + "# Edited.")
+    old, new = read_policy(f"{LEARNER}:rate=0.2"), read_policy(f"{tmp_path}/edited.py:Learner")
+    terms = market(expected_tenants=5)
+    with harness_for(tmp_path / "db", terms.priced_by(old.id), policies=[old, new]) as mvno:
+        mvno.buy(30)
+        mvno.put_in_force(terms.priced_by(new.id))
+        with pytest.raises(
+            InputError, match=r"FILE\.py:Learner; `audit` takes a --policy for each"
+        ):
+            audit(mvno.ledger, [new])
+        assert audit(mvno.ledger, [new, read_policy(LEARNER)])["sale"] == 1
+
+
 def test_a_standby_takes_no_lead_under_terms_whose_file_it_lacks(database):
     policy = read_policy(QUADRATIC)
     with open_ledger(database, writer=True) as ledger:

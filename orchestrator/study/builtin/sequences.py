@@ -77,8 +77,7 @@ def search(
     genes = np.clip(rng.uniform(-0.5, 1.5, (population, _PHASES, 2 + RESOURCES)), 0, 1)
     for _ in range(_GENERATIONS):
         trials = from_genes(market, genes)
-        with target.explaining_errors():
-            welfare = trials.welfare(play(trials, policy).admitted)
+        welfare = trials.welfare(play(trials, policy).admitted)
         # A phase's tenants are alike, so the LP can take each phase as one tenant. The LP leaves
         # out what cannot fit, so this needs _PHASE_LENGTH * _LARGEST to be at most 1.
         merged = _merged(trials)

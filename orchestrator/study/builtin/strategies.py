@@ -119,8 +119,7 @@ def play_plan(others: Scenario, plan: Plan, policy: Algorithm) -> Sums:
     claimed = tuple(
         replace(one, value=_CLAIMED_VALUE) if one.name == ACCOUNT else one for one in truthful
     )
-    with policy.explaining_errors():
-        served = simulate(replace(others, tenants=claimed), policy.policy())
+    served = simulate(replace(others, tenants=claimed), policy.policy())
     own_paid = own_volume = quoted = surplus = welfare = ZERO
     for tenant, turn in zip(truthful, served, strict=True):
         if turn.admitted and turn.held is None:
