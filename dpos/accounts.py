@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from dpos.amounts import EXACT, ZERO, to_text, total
 from dpos.changes import Claim
+from dpos.lengths import length_for_people
 from dpos.market import Market
 from dpos.names import composed
 from dpos.outcome import Outcome
@@ -36,10 +37,10 @@ def too_long(market: Market, period: Period | None, old: Period | None = None) -
     granted = old.end - old.start if old else 0
     if length <= max(1000 * market.longest_seconds, granted):
         return None
-    seconds = to_text(EXACT.divide(length, 1000))
+    limit = length_for_people(1000 * market.longest_seconds)
     return Denial(
         Outcome.OVER_LIMIT,
-        f"the booking lasts {seconds} s, and the limit longest_seconds is {market.longest_seconds}",
+        f"the booking lasts {length_for_people(length)}, and the limit longest_seconds is {limit}",
     )
 
 

@@ -6,7 +6,7 @@ resource alike, and never rounds a small bill down to nothing.
 """
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from decimal import ROUND_DOWN, ROUND_HALF_EVEN, Context, Decimal, Inexact, InvalidOperation
 
 from dpos.errors import excerpt
@@ -97,3 +97,9 @@ def from_text(text: str) -> Decimal:
 def _resolve(exact: Decimal, rounding: str) -> Decimal:
     resolved = exact.quantize(_STEP, rounding, _WIDE)
     return exact if resolved == exact else resolved
+
+
+def demand_in_words(demand: Mapping[str, Decimal], units: Mapping[str, str]) -> str:
+    """As "cpu 20 vCPU, bandwidth 500 Mbit/s", without the resources of which it has none."""
+    parts = (f"{name} {to_text(n)} {units.get(name, '')}" for name, n in demand.items() if n)
+    return ", ".join(part.strip() for part in parts)

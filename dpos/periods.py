@@ -5,6 +5,7 @@ A market that is not timed has one slot, number 0, which never passes.
 
 from typing import NamedTuple
 
+from dpos.lengths import length_for_people
 from dpos.market import Market
 
 ALWAYS = range(1)
@@ -30,14 +31,19 @@ NO_WISH = Wish()
 
 
 class BeyondHorizonError(ValueError):
-    """A period ends too late. The message counts seconds, as a scenario does."""
+    """A period ends too late. The message names no date, since a scenario may have none."""
 
     def __init__(self, market: Market, period: Period, now: int, latest_end: int) -> None:
         super().__init__(
-            f"the period ends in {(period.end - now) / 1000:,.0f} s, "
-            f"beyond the market's horizon of {market.horizon_ms / 1000:,.0f} s"
+            f"the period ends in {_in_whole_seconds(period.end - now)}, "
+            f"beyond the market's horizon of {length_for_people(market.horizon_ms)}"
         )
         self.latest_end = latest_end
+
+
+def _in_whole_seconds(milliseconds: int) -> str:
+    """Rounded up, so that what is past a limit never reads as the limit."""
+    return length_for_people(milliseconds + -milliseconds % 1000)
 
 
 def slot_at(market: Market, time: int) -> int:
@@ -84,7 +90,7 @@ def check_wish(market: Market, wish: Wish, now: int) -> None:
 def check_start(market: Market, period: Period, now: int) -> None:
     """Raise ValueError if a period starts in the past."""
     if period.start < now - min(_GRACE, market.slot_ms):
-        raise ValueError(f"the start is {(now - period.start) / 1000:,.0f} s in the past")
+        raise ValueError(f"the start is {_in_whole_seconds(now - period.start)} in the past")
 
 
 def check_end(market: Market, period: Period, now: int, granted: int = 0) -> None:

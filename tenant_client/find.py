@@ -13,8 +13,9 @@ from typing import NamedTuple
 from dpos.amounts import EXACT, ZERO, bill, dot, to_text
 from dpos.changes import Claim, reordered
 from dpos.errors import InputError
+from dpos.lengths import length_for_people
 from dpos.periods import Period
-from dpos.plumbing.times import for_people, length_for_people, timestamp
+from dpos.plumbing.times import for_people, timestamp
 from dpos.v1 import market_pb2 as pb
 from tenant_client.calendar import Calendar, Run
 from tenant_client.model.tenant import Tenant, demand_for, requested_period, value_for

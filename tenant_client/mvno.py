@@ -3,12 +3,13 @@
 import builtins
 import os
 import warnings
+from collections.abc import Mapping
 from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
 from typing import Self
 
-from dpos.amounts import EXACT, ZERO, total
+from dpos.amounts import EXACT, ZERO, to_text, total
 from dpos.errors import DposError, InputError, excerpt
 from dpos.files.times import parse_time, read_option
 from dpos.outcome import Outcome
@@ -20,16 +21,18 @@ from tenant_client.network.connection import Connection
 from tenant_client.network.grpc_network import GrpcNetwork
 from tenant_client.network.interface import Network
 from tenant_client.rental import Balance, Finding, Rental, Span
+from tenant_client.shortfalls import why_no_value_helps
 from tenant_client.turns.answers import (
     amount_in,
     lacks_template,
+    notes_on_account,
     prices_in,
     receipt_of,
     receipt_with_differences,
     state_of,
 )
 from tenant_client.turns.buying import buy, purchase_with
-from tenant_client.turns.change import Change
+from tenant_client.turns.change import Change, with_demand_of
 from tenant_client.turns.forfeits import Confirm, Consent, Loss, loss_of
 from tenant_client.turns.holdings import Holdings, reconcile, store_slice
 from tenant_client.wallet import OpenWallet, Wallet, copy_of_each_label, open_wallet
@@ -44,7 +47,7 @@ class Mvno:
     address that has never answered.
 
     A wallet holds one slice for each `label`, and one with no label. Before a change or a release
-    forfeits money, it calls `confirm(forfeit, refund)`, if given, and stops unless that is true.
+    forfeits money, it calls `confirm(loss)`, if given, and stops unless that is true.
     """
 
     def __init__(
@@ -100,19 +103,26 @@ class Mvno:
         """
         from tenant_client.find import Query, find_period
 
+        _check_type(tenant)
         since, until = times_between("after", after, "before", before)
         calendar = self._calendar(since, until)
         rules = calendar.posted.account_rules
         held: builtins.list[pb.Slice] = []
-        if wallet and any(rules.per_account):
-            for keys in copy_of_each_label(wallet):
-                live = reconcile(keys, self._connection, calendar.posted).live
-                held += [one.slice for one in live]
+        notes = []
+        labels = [] if wallet is None else copy_of_each_label(wallet)
+        if any(rules.per_account):
+            for keys in labels:
+                holdings = reconcile(keys, self._connection, calendar.posted)
+                held += [one.slice for one in holdings.live]
+                notes += holdings.foreign
         credit = self._balance(tenant.name).balance if rules.prepaid else None
-        return find_period(Query(tenant, since, until, cheapest), calendar, held, credit)
+        finding = find_period(Query(tenant, since, until, cheapest), calendar, held, credit)
+        return finding._replace(notes=(*notes, *finding.notes))
 
     def balance(self, tenant: Tenant | str) -> Balance:
         """The credit of a tenant, or of its name. Under mutual TLS, that of the certificate."""
+        if not isinstance(tenant, str):
+            _check_type(tenant)
         # An earlier release has no such call, and no prepaid market either.
         if not self._connection.get_prices().account_rules.prepaid:
             raise DposError(
@@ -122,8 +132,9 @@ class Mvno:
 
     def rent(self, tenant: Tenant, wallet: Wallet, *, label: str | None = None) -> Rental:
         """Rent a slice if it is worth its bill, or get the receipt of the one in the wallet."""
+        _check_type(tenant)
         with open_wallet(wallet, label) as keys:
-            held = reconcile(keys, self._connection)
+            held = self._own_holdings(keys)
             notes = _notes_on(held)
             if not held.live:
                 rental = buy(self._connection, tenant, keys, held)
@@ -134,7 +145,8 @@ class Mvno:
                     rental = purchase_with(self._connection, tenant, keys, record, in_doubt=True)
                 else:
                     rental = receipt_with_differences(tenant, found, record.start)
-        return replace(rental, label=keys.label, notes=notes + rental.notes)
+        notes += rental.notes + notes_on_account(tenant, rental)
+        return replace(rental, label=keys.label, notes=notes)
 
     def status(self, wallet: Wallet, *, label: str | None = None) -> Rental:
         """The receipt of the wallet's slice, or of its last one, as it is now. It never buys."""
@@ -149,7 +161,7 @@ class Mvno:
         receipts = []
         for keys in copy_of_each_label(wallet):
             held = reconcile(keys, self._connection, posted)
-            for note in held.notes + held.elsewhere:
+            for note in held.notes + held.elsewhere + held.foreign:
                 warnings.warn(note, stacklevel=2)
             for one in held.live or held.ended[:1]:
                 receipts.append(replace(receipt_of(one.slice), label=keys.label))
@@ -161,12 +173,16 @@ class Mvno:
         wallet: Wallet,
         *,
         label: str | None = None,
+        keep_demand: bool = False,
         confirm: Confirm | None = None,
     ) -> Rental:
         """Give the wallet's slice the tenant's demand, period and template, if that is worth it.
 
-        The bill and the refund are those of this change alone. Safe to repeat.
+        What the tenant leaves out of the period stays as it is. With `keep_demand`, so do the
+        demand and the template. The bill and the refund are those of this change alone. Safe to
+        repeat.
         """
+        _check_type(tenant)
         consent = Consent(confirm)
         notes: tuple[str, ...] = ()
         with open_wallet(wallet, label) as keys:
@@ -176,10 +192,15 @@ class Mvno:
                 if not held.live:
                     last = held.ended[0].slice
                     raise DposError(f"slice {last.slice_id} is {state_of(last)}; rent a new one")
-                change = Change(tenant, *held.live[0], now=held.now)
+                record, found = held.live[0]
+                wanted = with_demand_of(found, tenant) if keep_demand else tenant
+                change = Change(wanted, record, found, now=held.now)
                 if consent.covers(change.loss):
                     break
             rental = self._make_change(change, keys, held)
+        if rental.outcome is Outcome.DECLINED:
+            notes += self._why_no_value_helps(rental, receipt_of(found).demand)
+        notes += notes_on_account(tenant, rental)
         return replace(rental, label=keys.label, notes=(*dict.fromkeys(notes), *rental.notes))
 
     def release(
@@ -192,7 +213,7 @@ class Mvno:
             while True:
                 held = self._some_slice(wallet, keys)
                 notes += held.notes
-                losses = [loss_of(one.slice, None, held.now) for one in held.live]
+                losses = [loss_of(*one, None, held.now) for one in held.live]
                 loss = Loss(total(one.paid for one in losses), total(one.refund for one in losses))
                 if consent.covers(loss):
                     break
@@ -241,13 +262,30 @@ class Mvno:
                 raise
             raise type(error)(f"{error}. Changing again is safe: a change happens once") from None
         if rental.outcome is Outcome.ADMITTED:
+            if rental.forfeit:
+                in_all = EXACT.add(Decimal(record.forfeited or 0), rental.forfeit)
+                record = keys.update(record, replace(record, forfeited=to_text(in_all)))
             record = store_slice(keys, record, change.slice, held.market)
             keys.store_receipt(record, receipt_of(change.slice), held.market, value=rental.value)
         return rental
 
+    def _why_no_value_helps(self, declined: Rental, held: Mapping[str, Decimal]) -> tuple[str, ...]:
+        """The turn is over, so a failure here must not hide its outcome."""
+        try:
+            return why_no_value_helps(self._connection, declined.demand, held)
+        except DposError:
+            return ()
+
+    def _own_holdings(self, keys: OpenWallet) -> Holdings:
+        """What a label holds. To act on it, no other certificate's slice may be live there."""
+        held = reconcile(keys, self._connection)
+        if held.foreign and not held.live:
+            raise DposError(held.foreign[0])
+        return held
+
     def _some_slice(self, wallet: Wallet, keys: OpenWallet) -> Holdings:
         """What a label holds, which must be a slice, live or ended."""
-        held = reconcile(keys, self._connection)
+        held = self._own_holdings(keys)
         if not held.live and not held.ended:
             raise self._no_slice_error(wallet, keys, held)
         return held
@@ -263,7 +301,7 @@ class Mvno:
             nothing += " without a label"
         if labels:
             nothing += f"; its latest labels are {', '.join(labels[-5:])}"
-        return DposError("; ".join([nothing, *held.notes, *held.elsewhere]))
+        return DposError("; ".join([nothing, *held.notes, *held.elsewhere, *held.ended_foreign]))
 
     def _network(self, tls: Path | None) -> Network:
         return GrpcNetwork(tls, routes={}, on_message=lambda _: None)
@@ -280,7 +318,12 @@ def times_between(
     return since, until
 
 
+def _check_type(tenant: object) -> None:
+    if not isinstance(tenant, Tenant):
+        raise InputError(f"tenant: must be a Tenant, as load_tenant(path), not {excerpt(tenant)}")
+
+
 def _notes_on(held: Holdings) -> tuple[str, ...]:
     others = [one.slice.slice_id for one in held.live[1:]]
     also = [f"the wallet also holds slice {other}; release ends all" for other in others]
-    return (*held.notes, *also)
+    return (*held.notes, *held.foreign, *also)

@@ -40,6 +40,11 @@ class Rental:
     """What this change or release gave back."""
     forfeit: Decimal = field(default=ZERO, compare=False)
     """In a timed market, what had been paid for the slots that it gave up, less the refund."""
+    account: str | None = field(default=None, compare=False)
+    """Who pays for the slice. Under mutual TLS, the certificate names it, and not the tenant."""
+    old_starts_at: str | None = field(default=None, compare=False)
+    old_expires_at: str | None = field(default=None, compare=False)
+    """After a change that gave the slice another period, the one that it had."""
     label: str | None = field(default=None, compare=False)
     """The wallet's name for the slice. It is never sent."""
     value: Decimal | None = field(default=None, compare=False, repr=False)
@@ -126,6 +131,7 @@ def rental_data(rental: Rental) -> dict[str, object]:
         *StoredReceipt.__annotations__,
         "paid",
         "refunded",
+        "account",
         "label",
         "differs",
         "reason",

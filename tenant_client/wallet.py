@@ -17,8 +17,8 @@ from decimal import Decimal
 from pathlib import Path
 from typing import NamedTuple
 
-from dpos.amounts import to_text
-from dpos.errors import InputError
+from dpos.amounts import from_text, to_text
+from dpos.errors import InputError, excerpt
 from dpos.files.output import write_file
 from dpos.files.text import MIB, read_bytes
 from dpos.names import checked_name, composed
@@ -52,6 +52,8 @@ class KeyRecord:
     start: str | None = None
     """The start that it asked for, as `start_asked` writes it; None if that is not known."""
     move: Move | None = None
+    forfeited: str | None = None
+    """What its slice's changes have forfeited so far, which must not be reported again."""
     label: str | None = None
 
     @property
@@ -152,6 +154,7 @@ class OpenWallet:
 @contextmanager
 def open_wallet(wallet: Wallet, label: str | None = None) -> Iterator[OpenWallet]:
     """Open one label, keeping other processes out of it so that two cannot each buy a slice."""
+    _check_type(wallet)
     label = _checked_label(label)
     if wallet.path is None:
         yield OpenWallet(wallet, label, wallet._by_label.setdefault(label, []))
@@ -163,6 +166,7 @@ def open_wallet(wallet: Wallet, label: str | None = None) -> Iterator[OpenWallet
 
 def copy_of_each_label(wallet: Wallet) -> list[OpenWallet]:
     """For reading alone. It waits for no other command, and what is done to a copy is not kept."""
+    _check_type(wallet)
     by_label: dict[str | None, list[KeyRecord]] = {}
     if wallet.path is None:
         by_label.update(wallet._by_label)
@@ -173,7 +177,14 @@ def copy_of_each_label(wallet: Wallet) -> list[OpenWallet]:
     return [OpenWallet(copy, label, [*records]) for label, records in by_label.items() if records]
 
 
-def _checked_label(label: str | None) -> str | None:
+def _check_type(wallet: object) -> None:
+    if not isinstance(wallet, Wallet):
+        raise InputError(f"wallet: must be a Wallet, as Wallet(path), not {excerpt(wallet)}")
+
+
+def _checked_label(label: object) -> str | None:
+    if not (label is None or isinstance(label, str)):
+        raise InputError(f"label: must be text, not {type(label).__name__}")
     try:
         return None if label is None else composed(checked_name(label))
     except ValueError as error:
@@ -191,13 +202,16 @@ def _write(path: Path, records: list[KeyRecord]) -> None:
     moves = {record.key: record.move for record in records if record.move}
     if moves:
         data["moves"] = moves
+    forfeits = {record.key: record.forfeited for record in records if record.forfeited}
+    if forfeits:
+        data["forfeits"] = forfeits
     write_file(path, json.dumps(data, indent=2) + "\n", secret=True)
 
 
 def _stored(record: KeyRecord) -> dict[str, object]:
-    """Its start and its move are stored apart, where earlier releases pass over them."""
+    """Its start, move and forfeit are stored apart, where earlier releases pass over them."""
     fields = dict(vars(record))
-    del fields["start"], fields["move"]
+    del fields["start"], fields["move"], fields["forfeited"]
     if record.label is None:
         del fields["label"]
     return fields
@@ -225,14 +239,20 @@ def _read(path: Path) -> list[KeyRecord]:
         starts = dict(data.get("starts", {}))
         moves = {key: Move(*move) for key, move in dict(data.get("moves", {})).items()}
         stored = [*data["slices"], *pending]
+        forfeits = dict(data.get("forfeits", {}))
         records = [
-            KeyRecord(**fields, start=starts.get(fields["key"]), move=moves.get(fields["key"]))
+            KeyRecord(
+                **fields,
+                start=starts.get(fields["key"]),
+                move=moves.get(fields["key"]),
+                forfeited=forfeits.get(fields["key"]),
+            )
             for fields in stored
         ]
         for record in records:
             # Each of these raises if its field is damaged.
             _ = record.secret, record.state, record.slice_id, Decimal(record.value or 0)
-            composed(record.label or "")
+            _ = composed(record.label or ""), from_text(record.forfeited or "0")
     except (ValueError, LookupError, TypeError, ArithmeticError, RecursionError):
         raise InputError(
             f"{path}: it is damaged, and may hold the key to a slice; restore it, "

@@ -184,7 +184,11 @@ def _date(text: _Text, words: list[str]) -> date:
         readings = _readings(words)
     except (ValueError, ArithmeticError):
         raise text.error() from None
-    if len(readings) != 1:
+    if not words:
+        raise text.error("has no date")
+    if not readings:
+        raise text.error("lacks its day, its month or its four-digit year")
+    if len(readings) > 1:
         raise text.error("may be more than one date")
     return readings.pop()
 

@@ -21,6 +21,7 @@ from dpos.files.document import (
     read_document,
 )
 from dpos.files.policy_file import PolicyFile
+from dpos.lengths import length_for_people
 from dpos.market import (
     DEFAULT_HORIZON_SLOTS,
     MAX_HORIZON_SLOTS,
@@ -143,7 +144,8 @@ class _Settings(Section):
                 f"but is {horizon / slot:,.6g}"
             )
         if (self.lease_seconds or 0) > horizon:
-            raise ValueError(f"lease_seconds must be within the horizon of {horizon:,} s")
+            length = length_for_people(1000 * horizon)
+            raise ValueError(f"lease_seconds must be within the horizon of {length}")
         return self
 
 

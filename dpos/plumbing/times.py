@@ -4,8 +4,6 @@ import sys
 import time
 from datetime import UTC, datetime
 
-_UNITS = {"d": 86_400_000, "h": 3_600_000, "m": 60_000, "s": 1000, "ms": 1}
-
 
 def wall_clock() -> int:
     """The time now."""
@@ -57,14 +55,3 @@ def zone_of(local: datetime) -> str:
     """The zone by its offset, since an abbreviation such as CST can mean several."""
     offset = f"{local:%z}"
     return f"UTC{offset[:3]}:{offset[3:5]}" if local.utcoffset() else "UTC"
-
-
-def length_for_people(milliseconds: int) -> str:
-    """A duration as "1h 30m". Our options read that form."""
-    parts = []
-    left = milliseconds
-    for unit, size in _UNITS.items():
-        count, left = divmod(left, size)
-        if count:
-            parts.append(f"{count}{unit}")
-    return " ".join(parts) or "0s"

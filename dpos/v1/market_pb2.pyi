@@ -192,7 +192,7 @@ class Decline(_message.Message):
     def __init__(self) -> None: ...
 
 class Result(_message.Message):
-    __slots__ = ("verdict", "slice_id", "expires_at_ms", "earlier", "market_id", "payment", "short", "beyond_capacity", "scheduled", "short_at_ms", "free")
+    __slots__ = ("verdict", "slice_id", "expires_at_ms", "earlier", "market_id", "payment", "short", "beyond_capacity", "scheduled", "short_at_ms", "free", "account")
     VERDICT_FIELD_NUMBER: _ClassVar[int]
     SLICE_ID_FIELD_NUMBER: _ClassVar[int]
     EXPIRES_AT_MS_FIELD_NUMBER: _ClassVar[int]
@@ -204,6 +204,7 @@ class Result(_message.Message):
     SCHEDULED_FIELD_NUMBER: _ClassVar[int]
     SHORT_AT_MS_FIELD_NUMBER: _ClassVar[int]
     FREE_FIELD_NUMBER: _ClassVar[int]
+    ACCOUNT_FIELD_NUMBER: _ClassVar[int]
     verdict: Verdict
     slice_id: str
     expires_at_ms: int
@@ -215,7 +216,8 @@ class Result(_message.Message):
     scheduled: bool
     short_at_ms: int
     free: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, verdict: _Optional[_Union[Verdict, str]] = ..., slice_id: _Optional[str] = ..., expires_at_ms: _Optional[int] = ..., earlier: _Optional[_Union[Slice, _Mapping]] = ..., market_id: _Optional[str] = ..., payment: _Optional[str] = ..., short: _Optional[_Iterable[int]] = ..., beyond_capacity: _Optional[_Iterable[int]] = ..., scheduled: _Optional[bool] = ..., short_at_ms: _Optional[int] = ..., free: _Optional[_Iterable[str]] = ...) -> None: ...
+    account: str
+    def __init__(self, verdict: _Optional[_Union[Verdict, str]] = ..., slice_id: _Optional[str] = ..., expires_at_ms: _Optional[int] = ..., earlier: _Optional[_Union[Slice, _Mapping]] = ..., market_id: _Optional[str] = ..., payment: _Optional[str] = ..., short: _Optional[_Iterable[int]] = ..., beyond_capacity: _Optional[_Iterable[int]] = ..., scheduled: _Optional[bool] = ..., short_at_ms: _Optional[int] = ..., free: _Optional[_Iterable[str]] = ..., account: _Optional[str] = ...) -> None: ...
 
 class Template(_message.Message):
     __slots__ = ("slice_type", "downlink_kbps", "uplink_kbps", "latency_us", "isolation", "coverage")
@@ -234,7 +236,7 @@ class Template(_message.Message):
     def __init__(self, slice_type: _Optional[_Union[SliceType, str]] = ..., downlink_kbps: _Optional[int] = ..., uplink_kbps: _Optional[int] = ..., latency_us: _Optional[int] = ..., isolation: _Optional[_Union[Isolation, str]] = ..., coverage: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Slice(_message.Message):
-    __slots__ = ("slice_id", "state", "name", "quote", "demand", "payment", "expires_at_ms", "template", "exact_state", "changes", "reason", "refunded", "refund_share", "lowest_prices")
+    __slots__ = ("slice_id", "state", "name", "quote", "demand", "payment", "expires_at_ms", "template", "exact_state", "changes", "reason", "refunded", "refund_share", "lowest_prices", "account")
     SLICE_ID_FIELD_NUMBER: _ClassVar[int]
     STATE_FIELD_NUMBER: _ClassVar[int]
     NAME_FIELD_NUMBER: _ClassVar[int]
@@ -249,6 +251,7 @@ class Slice(_message.Message):
     REFUNDED_FIELD_NUMBER: _ClassVar[int]
     REFUND_SHARE_FIELD_NUMBER: _ClassVar[int]
     LOWEST_PRICES_FIELD_NUMBER: _ClassVar[int]
+    ACCOUNT_FIELD_NUMBER: _ClassVar[int]
     slice_id: str
     state: SliceState
     name: str
@@ -263,7 +266,8 @@ class Slice(_message.Message):
     refunded: str
     refund_share: str
     lowest_prices: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, slice_id: _Optional[str] = ..., state: _Optional[_Union[SliceState, str]] = ..., name: _Optional[str] = ..., quote: _Optional[_Union[Quote, _Mapping]] = ..., demand: _Optional[_Iterable[str]] = ..., payment: _Optional[str] = ..., expires_at_ms: _Optional[int] = ..., template: _Optional[_Union[Template, _Mapping]] = ..., exact_state: _Optional[_Union[SliceState, str]] = ..., changes: _Optional[int] = ..., reason: _Optional[str] = ..., refunded: _Optional[str] = ..., refund_share: _Optional[str] = ..., lowest_prices: _Optional[_Iterable[str]] = ...) -> None: ...
+    account: str
+    def __init__(self, slice_id: _Optional[str] = ..., state: _Optional[_Union[SliceState, str]] = ..., name: _Optional[str] = ..., quote: _Optional[_Union[Quote, _Mapping]] = ..., demand: _Optional[_Iterable[str]] = ..., payment: _Optional[str] = ..., expires_at_ms: _Optional[int] = ..., template: _Optional[_Union[Template, _Mapping]] = ..., exact_state: _Optional[_Union[SliceState, str]] = ..., changes: _Optional[int] = ..., reason: _Optional[str] = ..., refunded: _Optional[str] = ..., refund_share: _Optional[str] = ..., lowest_prices: _Optional[_Iterable[str]] = ..., account: _Optional[str] = ...) -> None: ...
 
 class GetSliceRequest(_message.Message):
     __slots__ = ("key",)

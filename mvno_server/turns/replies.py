@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
 from dpos import templates
+from dpos.accounts import account_of
 from dpos.amounts import Amounts, to_text
 from dpos.market import Market
 from dpos.periods import NO_WISH, Period, bookable_slots, period_of, slot_at
@@ -102,6 +103,7 @@ def slice_message(committed: CommittedState, held: Slice) -> pb.Slice:
         state=state,
         exact_state=exact_state,
         name=sale.name,
+        account=_other_account(held),
         quote=quote_message(committed.market, held.prices, held.period, held.names),
         demand=map(to_text, held.demand),
         payment=to_text(held.paid),
@@ -113,6 +115,11 @@ def slice_message(committed: CommittedState, held: Slice) -> pb.Slice:
         expires_at_ms=held.expires_at,
         template=None if held.template is None else templates.to_message(held.template),
     )
+
+
+def _other_account(held: Slice) -> str:
+    """The account that pays for a slice, unless the tenant named it itself."""
+    return "" if held.account == account_of(held.sale.name) else held.account
 
 
 def balance_response(balance: Balance) -> pb.GetBalanceResponse:
@@ -137,6 +144,7 @@ def result_response(
     said.verdict = pb.VERDICT_SUCC
     said.slice_id = held.sale.slice_id
     said.market_id = committed.market_id
+    said.account = _other_account(held)
     said.expires_at_ms = held.expires_at or 0
     said.scheduled = held.state is SliceState.SCHEDULED
     if isinstance(answer, Slice):

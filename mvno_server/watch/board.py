@@ -7,12 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from dpos.errors import DposError
+from dpos.lengths import length_for_people
 from dpos.names import fold
 from dpos.pages.axes import Dates
 from dpos.pages.chart import Chart
 from dpos.pages.render import render
 from dpos.periods import bookable_slots
-from dpos.plumbing.times import length_for_people, timestamp
+from dpos.plumbing.times import timestamp
 from mvno_server.admin.follower import Follower
 from mvno_server.admin.prices_now import prices_now
 from mvno_server.admin.views import exported

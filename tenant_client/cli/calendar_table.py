@@ -6,8 +6,9 @@ from decimal import ROUND_UP, Context, Decimal
 from itertools import islice
 
 from dpos.amounts import ZERO
+from dpos.lengths import length_for_people
 from dpos.plumbing.command import columns, figure
-from dpos.plumbing.times import for_people, length_for_people, local_time, time_of_day, zone_of
+from dpos.plumbing.times import for_people, local_time, time_of_day, zone_of
 from tenant_client.calendar import Calendar, Run
 
 MOST_ROWS = 48

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -30,6 +31,7 @@ from tenant_client.cli.messages import (
     describe_change,
     describe_difference,
     describe_list,
+    describe_loss,
     describe_prices,
     describe_release,
     describe_rent,
@@ -47,7 +49,7 @@ from tenant_client.model.tenant import Tenant
 from tenant_client.model.tenant_file import tenant_name
 from tenant_client.mvno import times_between
 from tenant_client.rental import Rental, Span, rental_data
-from tenant_client.turns.answers import prices_in
+from tenant_client.turns.answers import prices_in, same_demand
 from tenant_client.wallet import Wallet
 
 if TYPE_CHECKING:
@@ -57,6 +59,12 @@ NOT_ADMITTED = 3
 MeasureFlag = Annotated[
     bool, typer.Option("--measure", help="Count this negotiation's bytes, by layer.")
 ]
+WithDemandFlag = Annotated[
+    bool,
+    typer.Option("--with-demand", help="With --label and a period: take the file's demand too."),
+]
+_KEEPS_DEMAND = "the slice keeps its own demand; to give it the file's, add --with-demand"
+_KEEPS_PERIOD = "with --label, the file's period is not used; give --start, --duration or --end"
 
 app = new_app(
     "Rent a network slice from a live MVNO.", "dpos-tenant rent examples/acme.toml", first=WITH_MVNO
@@ -162,6 +170,9 @@ def rent(
     else:
         with server.connect() as mvno:
             rental = mvno.rent(tenant, wallet, label=label)
+            if rental.outcome is Outcome.DECLINED:
+                notes = rental.notes + mvno._why_no_value_helps(rental, held={})
+                rental = replace(rental, notes=notes)
     _print_notes(rental.notes)
     if rental.differs:
         _print_notes([describe_difference(rental)])
@@ -205,10 +216,12 @@ def list_slices(files: TenantFiles, server: MvnoOptions, as_json: JsonFlag = Fal
     """Show the slice of each label in the tenant's wallet."""
     with server.connect() as mvno:
         receipts = mvno.list(files.wallet())
+        posted = mvno._calendar(None, None, limit=1).posted
     if as_json:
         print_json({"slices": [rental_data(receipt) for receipt in receipts]})
     else:
-        print(describe_list(receipts))
+        units = dict(zip(posted.quote.resources, posted.units, strict=False))
+        print(describe_list(receipts, units))
 
 
 @app.command(
@@ -223,16 +236,32 @@ def change(
     period: PeriodOptions,
     forfeits: ForfeitOptions,
     label: Label = None,
+    with_demand: WithDemandFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """Make the slice match the file: demand, period and template. Exits with 3 if not made."""
-    tenant = files.load(period)
+    """Make the slice match the file: demand, period and template. Exits with 3 if not made.
+
+    With --label, --start, --duration and --end change just what they name. With none of the three,
+    the slice takes the file's demand and template, and keeps its period.
+    """
+    # All labels share the file, so what it holds may be meant for another of them.
+    tenant = files.load(period, file_period=label is None)
+    keep_demand = label is not None and period.is_given and not with_demand
     confirm = forfeits.confirm("change", as_json=as_json)
     with server.connect() as mvno:
-        rental = mvno.change(tenant, files.wallet(tenant.name), label=label, confirm=confirm)
+        rental = mvno.change(
+            tenant, files.wallet(tenant.name), label=label, keep_demand=keep_demand, confirm=confirm
+        )
+    if keep_demand and not same_demand(tenant.demand, rental.demand):
+        rental = replace(rental, notes=(*rental.notes, _KEEPS_DEMAND))
+    if label and not period.is_given and rental.repeated and rental.starts_at:
+        rental = replace(rental, notes=(*rental.notes, _KEEPS_PERIOD))
     _print_notes(rental.notes)
+    if rental.forfeit and not confirm:
+        _print_notes([describe_loss("change", rental)])
     if as_json:
-        print_json(rental_data(rental) | _refund_data(rental) | {"value": rental.value})
+        old = {"old_starts_at": rental.old_starts_at, "old_expires_at": rental.old_expires_at}
+        print_json(rental_data(rental) | _refund_data(rental) | old | {"value": rental.value})
     else:
         print(describe_change(tenant.name, rental))
     if rental.outcome is not Outcome.ADMITTED:
@@ -258,6 +287,8 @@ def release(
     with server.connect() as mvno:
         rental = mvno.release(wallet, label=label, confirm=confirm)
     _print_notes(rental.notes)
+    if rental.forfeit and not confirm:
+        _print_notes([describe_loss("release", rental)])
     if as_json:
         data = {"slice_id": rental.slice_id, "state": rental.state, "label": rental.label}
         print_json(data | _refund_data(rental) | {"notes": rental.notes})

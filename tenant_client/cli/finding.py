@@ -4,9 +4,10 @@ import shlex
 from collections.abc import Collection
 from datetime import datetime, timedelta
 
+from dpos.lengths import length_for_people
 from dpos.plumbing.address import DEFAULT_ADDRESS
 from dpos.plumbing.command import figure
-from dpos.plumbing.times import for_people, length_for_people, local_time
+from dpos.plumbing.times import for_people, local_time
 from tenant_client.cli.options import MvnoOptions, TenantFiles
 from tenant_client.rental import LIVE, Finding
 from tenant_client.wallet import Wallet, copy_of_each_label

@@ -3,11 +3,14 @@
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 
-from dpos.amounts import EXACT
+from dpos.amounts import EXACT, demand_in_words
+from dpos.names import composed
 from dpos.outcome import Outcome
 from dpos.plumbing.command import columns, figure
 from dpos.plumbing.times import for_people
 from tenant_client.rental import Rental
+from tenant_client.turns.answers import period_in_words
+from tenant_client.turns.forfeits import Loss
 
 
 def describe_prices(prices: Mapping[str, Decimal], units: Sequence[str]) -> str:
@@ -37,8 +40,10 @@ def describe_rent(name: str, rental: Rental) -> str:
             "This is the receipt of an earlier purchase; nothing more was bought.",
         ]
     else:
+        is_own = composed(rental.account or name) == composed(name)
+        payer = "it" if is_own else f"the account {rental.account}"
         lines += [
-            f"{name} was admitted: it paid {bill} for a slice that it values at {value}.",
+            f"{name} was admitted: {payer} paid {bill} for a slice that it values at {value}.",
             _describe_state(rental),
         ]
     return "\n".join(lines)
@@ -52,6 +57,8 @@ def describe_difference(rental: Rental) -> str:
     another = f"rent with {'another' if rental.label else 'a'} --label to hold a second slice"
     if "start" in rental.differs and rental.state != "scheduled":
         return f"{problem}; {another}"
+    if rental.label and {"start", "end"} & set(rental.differs):
+        return f"{problem}; `change` with --start, --duration or --end moves it, or {another}"
     return f"{problem}; `change` mends that, or {another}"
 
 
@@ -68,8 +75,11 @@ def describe_change(name: str, rental: Rental) -> str:
         return f"The change does not fit: {rental.reason}. The slice is as it was."
     if rental.outcome is not Outcome.ADMITTED:
         return f"The change was refused: {rental.reason}. The slice is as it was."
-    news = "The slice matches the file already." if rental.repeated else f"Changed, for {bill}."
-    return f"{news}{_describe_refund(rental)}\n{describe_slice(rental)}"
+    same = "is as you ask" if rental.label else "matches the file"
+    news = f"The slice {same} already." if rental.repeated else f"Changed, for {bill}."
+    old = _old_period(rental)
+    before = f"\nIts period was {old}." if old else ""
+    return f"{news}{_describe_refund(rental)}\n{describe_slice(rental)}{before}"
 
 
 def describe_release(rental: Rental) -> str:
@@ -77,20 +87,45 @@ def describe_release(rental: Rental) -> str:
     return f"Slice {rental.slice_id} is {rental.state}.{_describe_refund(rental)}"
 
 
-def describe_loss(forfeit: Decimal, refund: Decimal) -> str:
-    """What is about to be lost, to follow "this release"."""
+def describe_coming_loss(what: str, loss: Loss) -> str:
+    """What a "change" or a "release" is about to lose. The MVNO may yet refuse a change."""
+    subject = "if it is made, this change" if what == "change" else f"this {what}"
+    words = f"{subject} {_describe_money(loss.forfeit, loss.refund)}"
+    if loss.old_period and loss.new_period:
+        old, new = period_in_words(*loss.old_period), period_in_words(*loss.new_period)
+        return f"the period {old} would become {new}; {words}"
+    return words
+
+
+def describe_loss(what: str, rental: Rental) -> str:
+    """What a "change" or a "release" has lost."""
+    words = f"this {what} {_describe_money(rental.forfeit, rental.refund)}"
+    old = _old_period(rental)
+    if old and rental.starts_at and rental.expires_at:
+        new = period_in_words(rental.starts_at, rental.expires_at)
+        return f"{words}: the period was {old}, and is {new}"
+    return words
+
+
+def _describe_money(forfeit: Decimal, refund: Decimal) -> str:
     refunded = figure(refund) if refund else "nothing"
     return f"forfeits {figure(forfeit)} of what was paid, and refunds {refunded}"
 
 
-def describe_list(receipts: Sequence[Rental]) -> str:
-    """A row for each slice."""
+def _old_period(rental: Rental) -> str | None:
+    if rental.old_starts_at and rental.old_expires_at:
+        return period_in_words(rental.old_starts_at, rental.old_expires_at)
+    return None
+
+
+def describe_list(receipts: Sequence[Rental], units: Mapping[str, str]) -> str:
+    """A row for each slice. `units` has the unit of each resource that has one."""
     if not receipts:
         return "The wallet holds no slice in this market."
     rows = [["label", "slice", "state", "from", "until", "demand", "paid", "refunded"]]
     for one in receipts:
         times = [for_people(time) if time else "-" for time in (one.starts_at, one.expires_at)]
-        demand = ", ".join(f"{figure(units)} {name}" for name, units in one.demand.items() if units)
+        demand = demand_in_words(one.demand, units)
         money = [figure(one.paid), figure(one.refunded)]
         rows.append([one.label or "-", str(one.slice_id), str(one.state), *times, demand, *money])
     return columns(rows)
@@ -125,8 +160,7 @@ def _describe_state(rental: Rental) -> str:
     if rental.state == "revoked":
         return f"{words}: {rental.reason}."
     if rental.starts_at and rental.expires_at:
-        start, end = for_people(rental.starts_at), for_people(rental.expires_at)
-        return f"{words}. Its period is from {start} until {end}."
+        return f"{words}. Its period is {period_in_words(rental.starts_at, rental.expires_at)}."
     if rental.expires_at:
         return f"{words}. Its lease ends at {for_people(rental.expires_at)}."
     return f"{words}."

@@ -4,7 +4,6 @@ import sys
 import unicodedata
 from dataclasses import dataclass
 from datetime import datetime
-from decimal import Decimal
 from pathlib import Path
 from typing import Annotated
 
@@ -14,11 +13,11 @@ from dpos.errors import InputError
 from dpos.files.times import parse_duration, parse_end, parse_start, read_option
 from dpos.names import file_name
 from dpos.plumbing.address import DEFAULT_ADDRESS
-from tenant_client.cli.messages import describe_loss
+from tenant_client.cli.messages import describe_coming_loss
 from tenant_client.model.tenant import Tenant
 from tenant_client.model.tenant_file import load_tenant, tenant_name
 from tenant_client.mvno import Mvno
-from tenant_client.turns.forfeits import Confirm
+from tenant_client.turns.forfeits import Confirm, Loss
 from tenant_client.wallet import Wallet
 
 Label = Annotated[
@@ -77,6 +76,10 @@ class PeriodOptions:
         str | None, typer.Option(metavar="TIME", help="A time, in place of a duration.")
     ] = None
 
+    @property
+    def is_given(self) -> bool:
+        return any(part is not None for part in (self.start, self.duration, self.end))
+
     def check(self) -> None:
         """Blame the option, and not the file, for what is wrong with it."""
         start = read_option("--start", parse_start, self.start)
@@ -96,17 +99,16 @@ class ForfeitOptions:
         bool, typer.Option("--yes", "-y", help="Do not ask before money is forfeited.")
     ] = False
 
-    def confirm(self, what: str, *, as_json: bool) -> Confirm:
-        """Asks a person at a terminal. A script is told, and goes on."""
+    def confirm(self, what: str, *, as_json: bool) -> Confirm | None:
+        """What asks a person at a terminal. None for a script, which is told afterwards."""
         has_terminal = all(end and end.isatty() for end in (sys.stdin, sys.stderr))
         feeds_a_program = as_json and not sys.stdout.isatty()
+        if self.yes or feeds_a_program or not has_terminal:
+            return None
 
-        def ask(forfeit: Decimal, refund: Decimal) -> bool:
-            warning = f"warning: this {what} {describe_loss(forfeit, refund)}"
-            if self.yes or feeds_a_program or not has_terminal:
-                print(warning, file=sys.stderr)
-                return True
-            print(f"{warning}. Go on? [y/N] ", end="", file=sys.stderr, flush=True)
+        def ask(loss: Loss) -> bool:
+            question = f"warning: {describe_coming_loss(what, loss)}. Go on? [y/N] "
+            print(question, end="", file=sys.stderr, flush=True)
             return sys.stdin.readline().strip().casefold() in ("y", "yes")
 
         return ask
@@ -126,10 +128,14 @@ class TenantFiles:
         ),
     ] = None
 
-    def load(self, period: PeriodOptions) -> Tenant:
+    def load(self, period: PeriodOptions, *, file_period: bool = True) -> Tenant:
         period.check()
         return load_tenant(
-            self.tenant, start=period.start, duration=period.duration, end=period.end
+            self.tenant,
+            start=period.start,
+            duration=period.duration,
+            end=period.end,
+            file_period=file_period,
         )
 
     def wallet(self, name: str | None = None) -> Wallet:

@@ -83,17 +83,26 @@ class _TenantFile(Document):
 
 
 def load_tenant(
-    path: str | os.PathLike[str], *, start: Start = None, duration: Duration = None, end: End = None
+    path: str | os.PathLike[str],
+    *,
+    start: Start = None,
+    duration: Duration = None,
+    end: End = None,
+    file_period: bool = True,
 ) -> Tenant:
-    """Read a tenant's file, and the flows file that it names. A period here replaces the file's."""
+    """Read a tenant's file, and the flows file that it names. A period here replaces the file's.
+
+    Without `file_period`, no part of the file's period is used.
+    """
     path = Path(path)
     file = read_document(path, _TenantFile)
     # What is wrong with the arguments is not the file's fault.
     read_option("start", parse_start, start)
     read_option("duration", parse_duration, duration)
     read_option("end", parse_end, end)
-    start = file.start if start is None else start
-    if duration is None and end is None:
+    if file_period and start is None:
+        start = file.start
+    if file_period and duration is None and end is None:
         duration, end = file.duration, file.end
     attributes = {key: given for key, given in file.template or () if given not in (None, "")}
     try:

@@ -32,6 +32,10 @@ class UnreachableError(NoAnswerError):
     """No MVNO answered at any of the addresses."""
 
 
+class DeniedError(DposError):
+    """The call is not for this certificate to make."""
+
+
 class Connection:
     """Calls whichever address is selling."""
 
@@ -132,7 +136,8 @@ class Connection:
         if error.status is Status.UNIMPLEMENTED:
             raise UnreachableError(f"the gRPC server at {endpoint} is not an MVNO") from None
         if error.status not in _RETRYABLE:
-            kind = InputError if error.status is Status.OUT_OF_RANGE else DposError
+            kinds = {Status.OUT_OF_RANGE: InputError, Status.PERMISSION_DENIED: DeniedError}
+            kind = kinds.get(error.status, DposError)
             raise kind(f"the MVNO at {endpoint} says: {error}") from None
         if not error.reached:
             return None

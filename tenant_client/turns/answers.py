@@ -6,10 +6,11 @@ from decimal import Decimal
 
 from dpos.amounts import from_text, to_text
 from dpos.changes import Claim
-from dpos.errors import DposError
-from dpos.names import fold
+from dpos.errors import DposError, excerpt
+from dpos.lengths import length_for_people
+from dpos.names import composed, fold
 from dpos.outcome import Outcome
-from dpos.plumbing.times import for_people, length_for_people, timestamp
+from dpos.plumbing.times import for_people, timestamp
 from dpos.v1 import market_pb2 as pb
 from tenant_client.model.tenant import Tenant, requested_end, template_message, value_for
 from tenant_client.rental import LIVE, Rental
@@ -36,7 +37,23 @@ def receipt_of(held: pb.Slice) -> Rental:
         paid=amount_in(held.payment),
         refunded=amount_in(held.refunded or "0"),
         reason=held.reason or None,
+        account=held.account or held.name,
     )
+
+
+def notes_on_account(tenant: Tenant, rental: Rental) -> tuple[str, ...]:
+    """Say so if another account than the tenant's name pays, as it does after a wrong --tls."""
+    if rental.account is None or composed(rental.account) == composed(tenant.name):
+        return ()
+    return (
+        f"the account {excerpt(rental.account)} pays for this slice, not {excerpt(tenant.name)}: "
+        "under mutual TLS, the certificate names the account",
+    )
+
+
+def period_in_words(start: int | str, end: int | str) -> str:
+    """A period in the user's zone."""
+    return f"from {for_people(start)} until {for_people(end)}"
 
 
 def claim_of(held: pb.Slice) -> Claim:
@@ -77,7 +94,7 @@ def receipt_with_differences(tenant: Tenant, held: pb.Slice, bought_with: str | 
     """
     receipt = receipt_of(held)
     differs = []
-    if _comparable(tenant.demand) != _comparable(receipt.demand):
+    if not same_demand(tenant.demand, receipt.demand):
         differs.append("demand")
     if held.HasField("template") and template_message(tenant) != held.template:
         differs.append("template")
@@ -89,6 +106,11 @@ def receipt_with_differences(tenant: Tenant, held: pb.Slice, bought_with: str | 
         differs.append("end")
     notes = (start.note,) if start.note else ()
     return replace(receipt, differs=tuple(differs), notes=notes, value=value_for(tenant, period))
+
+
+def same_demand(one: Mapping[str, Decimal], other: Mapping[str, Decimal]) -> bool:
+    """Whether two demands ask for the same."""
+    return _comparable(one) == _comparable(other)
 
 
 def _comparable(demand: Mapping[str, Decimal]) -> dict[str, Decimal]:

@@ -1,8 +1,10 @@
 """The tenant's side of a change to its slice."""
 
 from contextlib import closing
+from copy import copy
 from dataclasses import replace
 
+from dpos import templates
 from dpos.amounts import EXACT, ZERO, to_text
 from dpos.changes import Claim, accepts_change, change_bill, reordered
 from dpos.errors import DposError, InputError
@@ -10,6 +12,7 @@ from dpos.outcome import Outcome
 from dpos.plumbing.times import timestamp, wall_clock
 from dpos.v1 import market_pb2 as pb
 from tenant_client.model.tenant import (
+    Template,
     Tenant,
     check_order,
     demand_for,
@@ -37,6 +40,19 @@ from tenant_client.wallet import KeyRecord, Move
 _CANNOT_MOVE = "this MVNO is of an earlier release, which cannot move a start; nothing was changed"
 
 
+def with_demand_of(held: pb.Slice, tenant: Tenant) -> Tenant:
+    """The tenant, with the slice's demand and template in place of its own."""
+    kept = copy(tenant)
+    object.__setattr__(kept, "demand", by_resource(held.quote, held.demand))
+    if held.HasField("template"):
+        object.__setattr__(kept, "template", Template(**templates.from_message(held.template)))
+    return kept
+
+
+def _in_iso(start: int, end: int) -> tuple[str, str]:
+    return str(timestamp(start)), str(timestamp(end))
+
+
 class Change:
     """One change, over as many attempts as it takes. Its number makes it happen once."""
 
@@ -52,6 +68,7 @@ class Change:
         self.loss = Loss()
         """What it should refund and forfeit."""
         self._request = pb.Change(key=record.secret, number=held.changes + 1)
+        self._record = record
         self._start_asked = record.start
         if held.quote.period.slot_ms:
             self._plan_period(now)
@@ -109,7 +126,11 @@ class Change:
                 f"{check.note}; to give up part of it, give {timestamp(old.start_ms)} as the start"
             )
         slots = slots_touched(pb.Period(start_ms=start, end_ms=end, slot_ms=old.slot_ms))
-        self.loss = loss_of(self.slice, Claim(demand, slots), now)
+        self.loss = loss_of(self._record, self.slice, Claim(demand, slots), now)
+        if (start, end) != (old.start_ms, old.end_ms):
+            self.loss = self.loss._replace(
+                old_period=_in_iso(old.start_ms, old.end_ms), new_period=_in_iso(start, end)
+            )
 
     def _open(self, stream: Stream) -> pb.NegotiateResponse:
         """An earlier release ignores a new start, and would change the end alone."""
@@ -170,6 +191,8 @@ class Change:
             bill=EXACT.subtract(after.paid, self._before.paid),
             refund=refund,
             forfeit=Loss(self.loss.paid, refund).forfeit,
+            old_starts_at=self._before.starts_at if has_new_period else None,
+            old_expires_at=self._before.expires_at if has_new_period else None,
             repeated=False,
             notes=after.notes + (notes_on_slots(period) if has_new_period else ()),
         )

@@ -10,9 +10,7 @@ from dpos.errors import DposError
 from dpos.refunds import Payments, freed_by, refund_before_start, refund_for
 from dpos.v1 import market_pb2 as pb
 from tenant_client.turns.answers import amount_in, claim_of, state_of
-
-Confirm = Callable[[Decimal, Decimal], bool]
-"""Is given the forfeit and the refund, and says whether to go on."""
+from tenant_client.wallet import KeyRecord
 
 _LIKE_A_BILL = Context(prec=12)
 _ROUNDING = Decimal("1e-7")
@@ -23,13 +21,20 @@ class Loss(NamedTuple):
     """The money of what a slice gives up."""
 
     paid: Decimal = ZERO
-    """Its share, by units and slots, of what the slice has paid net of refunds."""
+    """Its share, by units and slots, of what the slice has paid less refunds and forfeits."""
     refund: Decimal = ZERO
+    old_period: tuple[str, str] | None = None
+    new_period: tuple[str, str] | None = None
+    """The start and the end in ISO 8601 form. Both periods are set if a change gives another."""
 
     @property
     def forfeit(self) -> Decimal:
         lost = EXACT.subtract(self.paid, self.refund)
         return lost if lost > _ROUNDING * self.paid else ZERO
+
+
+Confirm = Callable[[Loss], bool]
+"""Says whether to go on."""
 
 
 class Consent:
@@ -43,13 +48,13 @@ class Consent:
         """If not, it asks, and the caller must look again: a booking may begin while it waits."""
         if self._confirm is None or loss.forfeit <= self._agreed:
             return True
-        if not self._confirm(loss.forfeit, loss.refund):
+        if not self._confirm(loss):
             raise DposError("that was not confirmed, so the slice is as it was")
         self._agreed = loss.forfeit
         return False
 
 
-def loss_of(held: pb.Slice, new: Claim | None, now: int) -> Loss:
+def loss_of(record: KeyRecord, held: pb.Slice, new: Claim | None, now: int) -> Loss:
     """For a change to `new`, or with none, for a release. `now` is the MVNO's time."""
     slot_ms = held.quote.period.slot_ms
     if not slot_ms:
@@ -58,7 +63,8 @@ def loss_of(held: pb.Slice, new: Claim | None, now: int) -> Loss:
     share = amount_in(held.refund_share or "0")
     lowest_prices = tuple(map(amount_in, held.lowest_prices)) or (ZERO,) * len(old.demand)
     payments = Payments(amount_in(held.payment), amount_in(held.refunded or "0"), lowest_prices)
-    net = EXACT.subtract(payments.paid, payments.refunded)
+    settled = EXACT.add(payments.refunded, Decimal(record.forfeited or 0))
+    net = max(EXACT.subtract(payments.paid, settled), ZERO)
 
     has_begun = state_of(held) != "scheduled"
     if new is None and not has_begun:

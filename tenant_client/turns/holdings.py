@@ -3,8 +3,9 @@
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from dpos.errors import excerpt
 from dpos.v1 import market_pb2 as pb
-from tenant_client.network.connection import Connection
+from tenant_client.network.connection import Connection, DeniedError
 from tenant_client.rental import LIVE
 from tenant_client.turns.answers import receipt_of, state_of
 from tenant_client.wallet import KeyRecord, OpenWallet
@@ -33,6 +34,10 @@ class Holdings:
     notes: list[str] = field(default_factory=list)
     elsewhere: list[str] = field(default_factory=list)
     """Notes on slices that are not this market's, which matter before buying another."""
+    foreign: list[str] = field(default_factory=list)
+    """Notes on keys that belong to another certificate, and whose slices may be live."""
+    ended_foreign: list[str] = field(default_factory=list)
+    """And on those whose slices the wallet knows to have ended. They stand in nobody's way."""
 
 
 def reconcile(
@@ -44,8 +49,7 @@ def reconcile(
     posted = posted or connection.get_prices()
     held = Holdings(market=posted.market_id or None, now=posted.quote.period.start_ms)
     records = _records_to_check(keys, held)
-    slices = connection.get_slices([record.secret for record in records])
-    for record, found in zip(records, slices, strict=True):
+    for record, found in _look_up(records, connection, held):
         if found is None:
             _on_not_found(keys, record, held)
         elif any(record.key == one.record.key for one in held.live + held.ended):
@@ -62,6 +66,31 @@ def store_slice(
     if record.move and record.move.start_ms == found.quote.period.start_ms:
         record = keys.update(record, replace(record, start=record.move.start, move=None))
     return keys.store_receipt(record, receipt_of(found), market)
+
+
+def _look_up(
+    records: list[KeyRecord], connection: Connection, held: Holdings
+) -> list[tuple[KeyRecord, pb.Slice | None]]:
+    """Each key with its slice, less the keys that the MVNO shows only to another certificate."""
+    try:
+        slices = connection.get_slices([record.secret for record in records])
+    except DeniedError:
+        if len(records) > 1:
+            return [pair for one in records for pair in _look_up([one], connection, held)]
+        _note_foreign(records[0], held)
+        return []
+    return list(zip(records, slices, strict=True))
+
+
+def _note_foreign(record: KeyRecord, held: Holdings) -> None:
+    which = f"with the label {excerpt(record.label)}" if record.label else "without a label"
+    fact = f"the key of the slice {which} belongs to another certificate"
+    if record.state is None or record.state in LIVE:
+        held.foreign.append(
+            f"{fact}; to see it or end it, run `status` or `release` with the --tls that rented it"
+        )
+    else:
+        held.ended_foreign.append(f"{fact}, and that slice is {record.state}")
 
 
 def _records_to_check(keys: OpenWallet, held: Holdings) -> list[KeyRecord]:

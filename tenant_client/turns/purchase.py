@@ -105,6 +105,7 @@ class Purchase:
             outcome=Outcome.ADMITTED,
             paid=offer.bill,
             slice_id=result.slice_id,
+            account=result.account or self._tenant.name,
             state="scheduled" if result.scheduled else "active",
             expires_at=timestamp(result.expires_at_ms),
         )

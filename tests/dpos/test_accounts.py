@@ -61,7 +61,10 @@ def test_refunds_for_changes_count_towards_that_for_a_cancellation():
 def test_a_denial_names_the_limit_or_what_is_lacking():
     terms = market(slot_seconds=60, longest_seconds=120, prepaid=True)
     assert too_long(terms, Period(0, 120_000)) is None
-    assert "longest_seconds is 120" in too_long(terms, Period(0, 120_001)).reason
+    assert (
+        "lasts 2m 1ms, and the limit longest_seconds is 2m"
+        in too_long(terms, Period(0, 120_001)).reason
+    )
     assert too_long(terms, Period(0, 150_000), old=Period(0, 180_000)) is None
     assert too_dear(terms, Decimal(40), Decimal(40)) is None
     assert "so 2.5 is lacking" in too_dear(terms, Decimal(40), Decimal("42.5")).reason

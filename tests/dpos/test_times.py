@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 from dpos.errors import InputError
 from dpos.files.market_file import read_market
 from dpos.files.times import parse_duration, parse_start, parse_time
-from dpos.plumbing.times import for_people, length_for_people
+from dpos.lengths import length_for_people
+from dpos.plumbing.times import for_people
 from tests.support.zones import user_in
 
 
@@ -105,10 +106,11 @@ def test_a_start_may_be_now_or_a_wait():
         ("2027-03-14 09:00 Europe/Viena", "did you mean"),
         ("2027-07-14T09:00+01:00[Europe/Vienna]", "does not have the offset"),
         ("03/04/2027 09:00 UTC", "more than one date"),
-        ("14 March 09:00 UTC", "more than one date"),
-        ("09:00 UTC", "more than one date"),
+        ("14 March 09:00 UTC", "lacks its day, its month or its four-digit year"),
+        ("09:00 UTC", "has no date"),
+        ("17:00", "has no date"),
         ("Friday 14 March 2027 9am Europe/Vienna", "2027-03-14 is a Sunday, not a Friday"),
-        ("Friday March 2027 9am UTC", "more than one date"),
+        ("Friday March 2027 9am UTC", "lacks its day"),
         ("Fri Sun 14 March 2027 9am UTC", "not a time"),
         *((f"2027-03-14 {hours}", "may be two times") for hours in ("09:00-11:00", "9:00-11")),
         ("2027-03-14 22:00-02:00", "may be two times"),

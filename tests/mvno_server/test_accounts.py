@@ -42,7 +42,7 @@ def test_limits_then_credit_come_before_capacity_and_a_refusal_writes_nothing(le
     terms = replace(prepaid(limited(HOURLY, 300), 150), longest_seconds=7200)
     with harness_for(ledger, terms, HandClock(NOW)) as harness:
         for cpu, period, outcome, cause in (
-            (400, hours(0, 3), "over_limit", "longest_seconds is 7200"),
+            (400, hours(0, 3), "over_limit", "lasts 3h, and the limit longest_seconds is 2h"),
             (400, hours(0, 1), "over_limit", "would hold 400 of cpu"),
             (200, hours(0, 1), "no_credit", "so 50 is lacking"),
         ):

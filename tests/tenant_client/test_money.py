@@ -9,6 +9,7 @@ from decimal import Decimal
 
 import pytest
 
+from dpos.plumbing.times import for_people
 from tenant_client import DposError, Mvno, Wallet
 from tests.support.commands import command
 from tests.support.markets import market, tenant
@@ -45,7 +46,7 @@ def test_what_an_account_may_not_buy_is_an_outcome_and_buys_nothing(serve, hour,
     assert datetime.fromisoformat(found["starts_at"]) == hour(4)
     assert "the balance is 60" in cli("find", *mine, "--duration", "7h", code=3).stdout
 
-    for words, refund, forfeit in ((("change", "--duration", "3h"), 9, 1), (("release",), 27, 4)):
+    for words, refund, forfeit in ((("change", "--duration", "3h"), 9, 1), (("release",), 27, 3)):
         done = cli(*words, *mine, "--json")
         assert (done.data["refund"], done.data["forfeit"]) == (refund, forfeit)
         assert f"forfeits {forfeit} of what was paid, and refunds {refund}" in done.stderr
@@ -71,8 +72,8 @@ def test_an_owner_is_asked_again_if_the_forfeit_grows_while_it_decides(serve, ho
     address, wallet, asked = serve(terms=REFUNDING).address, Wallet(), []
     with Mvno(address) as mvno, Mvno(address) as elsewhere:
 
-        def confirm(forfeit, refund):
-            asked.append((forfeit, refund))
+        def confirm(loss):
+            asked.append((loss.forfeit, loss.refund))
             elsewhere.change(tenant(cpu=20), wallet)
             return len(asked) == 1
 
@@ -105,6 +106,45 @@ def test_a_terminal_is_asked_before_money_is_forfeited(serve, hour, cli, file):
     assert "this release forfeits 4 of what was paid, and refunds 36. Go on?" in shown
     assert (code, server.slices()[0]["state"]) == (1, "scheduled")
     code, shown = at_a_terminal("change", *mine, "--duration", "2h", typed=b"y\n")
+    old, new = (f"from {for_people(str(hour(0)))} until {for_people(str(hour(n)))}" for n in (4, 2))
+    assert f"the period {old} would become {new}; if it is made, this change forfeits 2 " in shown
     assert (code, "Go on?" in shown, "Refund: 18. Forfeited: 2." in shown) == (0, True, True)
     code, shown = at_a_terminal("release", *mine, "--yes", typed=b"n\n")
     assert (code, "Go on?" in shown, server.slices()[0]["state"]) == (0, False, "released")
+
+
+@pytest.mark.parametrize("share", ["0", "0.9"])
+def test_each_loss_is_reported_once(serve, hour, cli, file, share):
+    server = serve(terms=replace(REFUNDING, refund=Decimal(share)))
+    mine = (file, "--mvno", server.address, "--json")
+    cli("rent", *mine, "--start", hour(0))
+    steps = [("change", "--duration", "3h"), ("change", "--duration", "2h"), ("release",)]
+    forfeits = [cli(*words, *mine).data["forfeit"] for words in steps]
+    assert forfeits == [float(given_up * (1 - Decimal(share))) for given_up in (10, 10, 20)]
+
+
+def test_a_refused_change_speaks_of_no_forfeit(serve, hour, cli, file):
+    mine = (file, "--mvno", serve("--insecure", terms=PREPAID).address)
+    cli("rent", *mine, "--start", hour(0))
+    cli("rent", *mine, "--start", hour(10), "--label", "b")
+    refused = cli("change", *mine, "--start", hour(10), code=3)
+    assert ("per_account" in refused.stdout, refused.stderr) == (True, "")
+
+
+@pytest.mark.parametrize(
+    ("terms", "cpu", "said"),
+    [
+        (PREPAID, 500, "500 of cpu can never fit the limit per_account, which is 15"),
+        (replace(REFUNDING, show_free=True), 500, "500 of cpu fits in no slot up to the horizon"),
+        (replace(REFUNDING, show_free=True), 100, None),
+        (REFUNDING, 500, None),
+    ],
+)
+def test_a_decline_says_if_no_value_would_help(serve, hour, cli, file, terms, cpu, said):
+    mine = (file, "--mvno", serve("--insecure", terms=terms).address, "--start", hour(0))
+    cli("rent", *mine)
+    file.write_text(f'name = "acme"\nvalue = 50\nduration = "4h"\n[demand]\ncpu = {cpu}')
+    for words in (("change",), ("rent", "--label", "b")):
+        declined = cli(*words, *mine, code=3)
+        assert "above its value" in declined.stdout
+        assert said in declined.stderr if said else not declined.stderr
