@@ -135,6 +135,8 @@ def _host(host: str) -> x509.GeneralName:
     except ValueError:
         if not host or not host.isascii():
             raise InputError(f"{excerpt(host)} is not a host name in ASCII") from None
+        if "," in host:
+            raise InputError(f"{excerpt(host)} is not one host; give --host for each") from None
         return x509.DNSName(host)
 
 

@@ -1,11 +1,12 @@
 """serve and certs."""
 
+import warnings
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from dpos.errors import InputError
+from dpos.errors import InputError, excerpt
 from dpos.market import MAX_WINDOW
 from dpos.names import file_name
 from dpos.plumbing.address import DEFAULT_ADDRESS, parse_address
@@ -104,6 +105,9 @@ def certs(
         authority.issue(folder / "mvno", "mvno", [*LOCAL_HOSTS, *(host or [])])
     print(f"for the MVNO: --tls {folder / 'mvno'}")
     for name in tenant or []:
+        if "," in name:
+            doubt = f"{excerpt(name)} is taken as one name; for several, give --tenant for each"
+            warnings.warn(doubt, stacklevel=1)
         place = folder / "tenants" / file_name(name)
         authority.issue(place, name)
         print(f"for {name}: --tls {place}")

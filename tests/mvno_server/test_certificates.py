@@ -82,3 +82,10 @@ def test_a_strict_client_accepts_ours_and_the_meter_counts_what_is_encrypted(ser
         wire = meter.take([]).to_data()
     # All that the client encrypted is its Finished: 12 or 32 bytes, their header, and a tag.
     assert 16 + 16 <= wire["up"]["hidden"] < 100
+
+
+def test_a_list_with_commas_is_not_taken_for_one_name_in_silence(tmp_path):
+    made = run("dpos-mvno", "certs", tmp_path, "--tenant", "vision,speech")
+    assert "'vision,speech' is taken as one name; for several, give --tenant" in made.stderr
+    refused = run("dpos-mvno", "certs", tmp_path, "--host", "a.test,b.test", code=2)
+    assert "give --host for each" in refused.stderr

@@ -68,3 +68,11 @@ def test_revoke_pays_back_in_full_when_asked_and_only_once(tmp_path):
     assert f"been refunded {held.paid.normalize():f}." in run(*words).stdout
     assert run_json(*words)["refund"] == held.paid > 0
     assert run_json("dpos-mvno", "statement", *at)["accounts"]["acme"]["closing"] == 100
+
+
+def test_a_slip_that_was_taken_back_is_not_suggested(prepaid):
+    with pytest.warns(UserWarning, match="has not been seen"):
+        give_credit(prepaid, "robotcs", "5", "a slip")
+    give_credit(prepaid, "robotcs", "-5", "taken back")
+    with pytest.warns(UserWarning, match="'robotics' has not been seen before$"):
+        give_credit(prepaid, "robotics", "5", "as it was meant")

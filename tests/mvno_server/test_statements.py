@@ -14,6 +14,7 @@ import pytest
 from benchmarks.writer import open_writer, sell
 from dpos.amounts import total
 from dpos.periods import Period
+from dpos.plumbing.times import for_people, timestamp
 from mvno_server.admin import views
 from mvno_server.admin.reader_time import state_at
 from mvno_server.admin.statement import formats
@@ -237,3 +238,31 @@ def test_the_command_takes_an_account_and_a_period_and_names_its_zone(open_marke
     assert "did you mean 'acme'" in run(*words, "Acme").stderr
     assert "--from: " in fails(*words, "--from", "2024-10-05 09:00")
     assert "must be later" in fails(*words, "--from", "now", "--until", "2024-10-05 UTC")
+
+
+def test_a_line_says_what_was_paid_for_and_a_free_change_has_no_payment(open_market):
+    with open_market(PREPAID) as harness:
+        harness.direct(GiveCredit("acme", Decimal(100), "first"))
+        held = harness.buy(5, period=hours(4, 8))
+        harness.change(held, 3, hours(4, 6))
+        _, sale, change = acme(harness)["lines"]
+        for line, kind, demand, end in ((sale, "payment", 5, 8), (change, "refund", 3, 6)):
+            assert (line["kind"], line["demand"]) == (kind, f"cpu {demand}")
+            assert (line["starts_at"], line["expires_at"]) == tuple(map(timestamp, hours(4, end)))
+        start, end = map(for_people, hours(4, 8))
+        text = written(formats.write_text, harness.ledger, NOW)
+        assert f"sale of slice {sale['slice_id']}: cpu 5, from {start} until {end}" in text
+
+
+def test_a_name_whose_credit_was_taken_back_is_left_out_where_it_cancels(open_market):
+    with open_market(PREPAID) as harness:
+        harness.direct(GiveCredit("amce", Decimal(100), "a slip"))
+        harness.wait(HOUR)
+        harness.direct(GiveCredit("amce", Decimal(-100), "taken back"))
+        harness.direct(GiveCredit("acme", Decimal(100), "first"))
+        for period, is_listed in (((0, 1), True), ((1, 2), True), ((0, 2), False), ((2, 3), False)):
+            accounts = accounts_in(harness.ledger, NOW + HOUR, TimeRange(*hours(*period)))
+            assert ("acme" in accounts, "amce" in accounts) == (True, is_listed)
+        with Statement(state_at(harness.ledger, NOW + HOUR), only="amce") as statement:
+            (summary,) = statement.summaries()
+            assert [line.balance for line in statement.lines(summary)] == [100, 0]

@@ -8,6 +8,7 @@ from typing import TextIO
 from dpos.amounts import to_text
 from dpos.files.output import stream_csv
 from dpos.plumbing.times import for_people, timestamp
+from mvno_server.admin.statement.records import Posting
 from mvno_server.admin.statement.summary import Line, Statement, Summary
 
 STATEMENT_FORMAT = 1
@@ -24,6 +25,9 @@ _COLUMNS = (
     "resource",
     "unit",
     "unit_hours",
+    "starts_at",
+    "expires_at",
+    "demand",
     "format",
 )
 
@@ -55,8 +59,7 @@ def _text_lines(statement: Statement, summary: Summary) -> Iterator[str]:
         time = for_people(posting.at)
         amount = to_text(posting.amount)
         shown_balance = to_text(balance) if posting.on_balance else "-"
-        note = f"{posting.note} of slice {posting.slice_id}" if posting.slice_id else posting.note
-        yield row(time, posting.kind, amount, shown_balance, note)
+        yield row(time, posting.kind, amount, shown_balance, _describe(posting))
     yield row("", "closing", "", to_text(summary.closing))
     yield (
         f"Credited {to_text(summary.credited)}, paid {to_text(summary.paid)}, "
@@ -67,6 +70,17 @@ def _text_lines(statement: Statement, summary: Summary) -> Iterator[str]:
     for resource, unit, unit_hours in summary.held:
         in_unit = f" ({unit})" if unit else ""
         yield f"Held {to_text(unit_hours)} unit-hours of {resource}{in_unit}."
+
+
+def _describe(posting: Posting) -> str:
+    if not posting.slice_id:
+        return posting.note
+    words = f"{posting.note} of slice {posting.slice_id}"
+    if posting.demand:
+        words += f": {posting.demand}"
+    if posting.starts_at and posting.expires_at:
+        words += f", from {for_people(posting.starts_at)} until {for_people(posting.expires_at)}"
+    return words
 
 
 def write_csv(statement: Statement, out: TextIO) -> None:
@@ -132,6 +146,9 @@ def _line_data(line: Line) -> Mapping[str, object]:
         "balance": balance,
         "slice_id": posting.slice_id,
         "note": posting.note,
+        "starts_at": timestamp(posting.starts_at),
+        "expires_at": timestamp(posting.expires_at),
+        "demand": posting.demand,
     }
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
-from dpos.amounts import EXACT
+from dpos.amounts import EXACT, demand_in_words
 from mvno_server.admin.history import rows_of_each_slice, rows_so_far
 from mvno_server.admin.time_range import TimeRange
 from mvno_server.ledger.base import Row
@@ -12,7 +12,7 @@ from mvno_server.ledger.codec import decode
 from mvno_server.ledger.entries import Change, Credit, Ending, Entry, NewTerms, Sale
 from mvno_server.state.balances import Movement, MovementKind, move_money
 from mvno_server.state.market_state import MarketState
-from mvno_server.state.slices import Slice, slice_of, sold
+from mvno_server.state.slices import Slice, sold
 
 
 class Posting(NamedTuple):
@@ -27,6 +27,11 @@ class Posting(NamedTuple):
     slice_id: str | None
     note: str
     """A credit's reference, or what happened to the slice."""
+    starts_at: int | None = None
+    expires_at: int | None = None
+    """For a sale or a change in a timed market, the period that the slice then had."""
+    demand: str | None = None
+    """For a sale or a change, what the slice then held, in words."""
 
 
 class Holding(NamedTuple):
@@ -52,16 +57,24 @@ def postings(state: MarketState) -> Iterator[Posting]:
             continue
         entry = decode(row)
         for movement in move_money(balances, entry, market):
-            posting = _posting(state, entry, movement)
+            if isinstance(entry, Change) and not movement.amount:
+                continue
+            posting = _posting(state, row.seq, entry, movement)
             if posting.kind is MovementKind.OPENING and has_new_terms:
                 # The account may be older than these terms, and did not have this from the start.
-                posting = posting._replace(
-                    kind=MovementKind.CREDIT, slice_id=None, note="opening balance"
+                posting = Posting(
+                    account=posting.account,
+                    at=posting.at,
+                    kind=MovementKind.CREDIT,
+                    amount=posting.amount,
+                    on_balance=True,
+                    slice_id=None,
+                    note="opening balance",
                 )
             yield posting
 
 
-def _posting(state: MarketState, entry: Entry, movement: Movement) -> Posting:
+def _posting(state: MarketState, seq: int, entry: Entry, movement: Movement) -> Posting:
     account = movement.account
     if isinstance(entry, Credit):
         slice_id, note = None, entry.reference
@@ -70,11 +83,29 @@ def _posting(state: MarketState, entry: Entry, movement: Movement) -> Posting:
         slice_id, note = entry.slice_id, entry.kind
         if not account:
             # In a ledger of format 2, only the sale names the account.
-            rows = state.ledger.of_holders([entry.holder])[entry.holder]
-            account = slice_of(rows[:1], state, state.time).account
-    return Posting(
+            account = _sale_of(state, entry).account
+    posting = Posting(
         account, entry.at, movement.kind, movement.change, movement.on_balance, slice_id, note
     )
+    return _with_slice(posting, state, seq, entry) if isinstance(entry, Sale | Change) else posting
+
+
+def _with_slice(posting: Posting, state: MarketState, seq: int, entry: Sale | Change) -> Posting:
+    """The posting, with what was paid for."""
+    names = state.names_at(seq)
+    demand = dict(zip(names, entry.demand, strict=True))
+    units = dict(zip(names, state.units_at(seq), strict=True))
+    posting = posting._replace(demand=demand_in_words(demand, units))
+    if not state.market.slot_ms:
+        return posting
+    starts_at = entry.starts_at or _sale_of(state, entry).starts_at
+    return posting._replace(starts_at=starts_at, expires_at=entry.expires_at)
+
+
+def _sale_of(state: MarketState, entry: Sale | Change | Ending) -> Sale:
+    sale = decode(state.ledger.of_holders([entry.holder])[entry.holder][0])
+    assert isinstance(sale, Sale)
+    return sale
 
 
 def holdings(state: MarketState, period: TimeRange) -> Iterator[Holding]:

@@ -10,7 +10,7 @@ from mvno_server.state.balances import MovementKind
 
 # Amounts are stored as text, which keeps them exact.
 _TABLES = """
-CREATE TABLE postings (account, at, kind, amount, on_balance, slice_id, note);
+CREATE TABLE postings (account, at, kind, amount, on_balance, slice_id, note, start, end, demand);
 CREATE TABLE holdings (account, resource, unit, unit_ms);
 """
 _INDEXES = """
@@ -50,10 +50,8 @@ class Spool:
     def postings(self, account: str) -> Iterator[Posting]:
         """In the ledger's order."""
         query = "SELECT * FROM postings WHERE account = ? ORDER BY rowid"
-        for _, at, kind, amount, on_balance, slice_id, note in self._db.execute(query, [account]):
-            yield Posting(
-                account, at, MovementKind(kind), Decimal(amount), bool(on_balance), slice_id, note
-            )
+        for _, at, kind, amount, on_balance, *rest in self._db.execute(query, [account]):
+            yield Posting(account, at, MovementKind(kind), Decimal(amount), bool(on_balance), *rest)
 
     def holdings(self, account: str) -> Iterator[Holding]:
         query = "SELECT * FROM holdings WHERE account = ? ORDER BY rowid"

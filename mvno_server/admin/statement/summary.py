@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from decimal import Context, Decimal
-from itertools import chain
+from itertools import chain, filterfalse
 from typing import NamedTuple, Self
 
 from dpos.amounts import EXACT, ZERO, total
@@ -66,8 +66,9 @@ class Statement:
 
     def summaries(self) -> Iterator[Summary]:
         """In the order of the accounts' names."""
-        accounts = [self._only] if self._only else self._spool.accounts()
-        return map(self._summary, accounts)
+        if self._only:
+            return iter([self._summary(self._only)])
+        return map(self._summary, filterfalse(self._was_a_slip, self._spool.accounts()))
 
     def lines(self, summary: Summary) -> Iterator[Line]:
         """An account's postings in the period."""
@@ -77,6 +78,23 @@ class Statement:
                 if posting.on_balance:
                     balance = EXACT.add(balance, posting.amount)
                 yield Line(posting, balance)
+
+    def _was_a_slip(self, account: str) -> bool:
+        """Whether it never bought, and its credits cancel out before the period and within it."""
+        before = within = ZERO
+        for posting in self._spool.postings(account):
+            if posting.kind is MovementKind.OPENING:
+                continue
+            if posting.kind is not MovementKind.CREDIT:
+                return False
+            if self._is_in_period(posting):
+                within = EXACT.add(within, posting.amount)
+            elif self._is_before_period(posting):
+                before = EXACT.add(before, posting.amount)
+        in_all = total(
+            one.amount for one in self._spool.postings(account) if one.kind is MovementKind.CREDIT
+        )
+        return not (before or within or in_all)
 
     def _is_in_period(self, posting: Posting) -> bool:
         return posting.kind is not MovementKind.OPENING and self.period.includes(posting.at)
