@@ -20,7 +20,7 @@ from dpos.market import Market
 from dpos.names import checked_name, composed
 from orchestrator.api.checks import PathLike, whole
 from orchestrator.scenarios import generate as drawing
-from orchestrator.scenarios.sanity_checks import doubtful_times, never_fitting
+from orchestrator.scenarios.sanity_checks import doubtful_names, doubtful_times, never_fitting
 from orchestrator.scenarios.scenario import MAX_TENANTS, Arrival, Scenario
 from orchestrator.scenarios.scenario_files import read_scenario
 from orchestrator.scenarios.settings import checked
@@ -108,16 +108,17 @@ def build_scenario(
                 raise ValueError("the name is taken")
         name = spellings.setdefault(composed(name), name)
         tenants.append(Arrival(name, value, tuple(_amounts(f"demands[{n}]", table[n], width))))
-    if slot_seconds:
-        tenants = _with_times(market, tenants, given_times)
     scenario = Scenario(market, tuple(tenants))
+    if slot_seconds:
+        scenario = _with_times(market, tenants, given_times)
     too_large = never_fitting(market, scenario.tenants)
     if too_large:
         _, warning = too_large
         warnings.warn(warning, stacklevel=2)
-    doubt = doubtful_times(market, scenario.tenants)
-    if doubt:
-        warnings.warn(doubt, stacklevel=2)
+    for check in (doubtful_times, doubtful_names):
+        doubt = check(market, scenario.tenants)
+        if doubt:
+            warnings.warn(doubt, stacklevel=2)
     return scenario
 
 
@@ -186,9 +187,7 @@ def _papers_scenario(out: PathLike | None, workload: Workload, seed: int) -> Sce
     return replace(drawn, tenants=tuple(replace(one, file=None) for one in drawn.tenants))
 
 
-def _with_times(
-    market: Market, tenants: list[Arrival], times: dict[str, list[Any]]
-) -> list[Arrival]:
+def _with_times(market: Market, tenants: list[Arrival], times: dict[str, list[Any]]) -> Scenario:
     timetable = Timetable(market)
     bookings = []
     for n, tenant in enumerate(tenants):
@@ -201,7 +200,7 @@ def _with_times(
             placed.append(timetable.place(tenant, booking))
     if timetable.warning:
         warnings.warn(timetable.warning, stacklevel=3)
-    return placed
+    return Scenario(market, tuple(placed), timetable.opens_at)
 
 
 def _is_missing(cell: object) -> bool:

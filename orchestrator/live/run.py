@@ -107,7 +107,7 @@ def run_live(
         tenant_runs = dispatcher.run_all(pool)
         workers = hosts.workers()
     policy_error = first_policy_error(setup.mvno_folder) if setup.policy else None
-    return LiveRun(tenant_runs, workers, policy_error)
+    return LiveRun(tenant_runs, workers, policy_error, market.files.opens_at)
 
 
 def interrupted(finished: Sequence[TenantRun], tenants: int, setup: Setup) -> str:

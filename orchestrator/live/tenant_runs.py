@@ -11,6 +11,7 @@ from dpos.market import Market
 from dpos.meter.tally import DOWN, UP, Tally
 from dpos.names import fold
 from dpos.plumbing.command import counted
+from dpos.plumbing.times import for_people, timestamp
 from dpos.plumbing.transcript import Line
 from orchestrator.live.hosts.local import Visit
 from orchestrator.live.jobs import Failure, TurnTaken
@@ -53,6 +54,8 @@ class LiveRun:
     """On a cluster, each worker's name, and why it was given up, if it was."""
     policy_error: str | None = None
     """The first failure of a user's own policy, with its line. Tenants are not told that."""
+    opens_at: int | None = None
+    """When a timed market opened by its MVNO's clock, which is set in the past."""
 
     def lost_workers(self) -> list[str]:
         """A sentence for each, without its full stop."""
@@ -142,6 +145,13 @@ def live_result(scenario: Scenario, live: LiveRun, *, own_mvno: bool) -> dict[st
         result["policy_error"] = live.policy_error
         gaps.append(f"{live.policy_error}.")
     notes = _notes(runs)
+    if scenario.opens_at and live.opens_at:
+        result["ledger_opens_at"] = timestamp(live.opens_at)
+        notes.append(
+            "The MVNO's clock was shifted, so its ledger and statements do not have the table's "
+            f"dates: {for_people(live.opens_at)} there is {for_people(scenario.opens_at)} in the "
+            "table and the results."
+        )
     if not own_mvno and not _as_simulated(scenario, runs):
         result["pricing"] = None
         notes.append(

@@ -10,6 +10,7 @@ from dpos.files.output import write_csv, write_file
 from dpos.meter.tally import COLUMNS, DOWN, UP, layer_rows
 from dpos.pages.render import render
 from dpos.plumbing.command import to_json
+from dpos.plumbing.times import timestamp
 from orchestrator.live.tenant_runs import TenantRun
 from orchestrator.report.charts import charts_of, shares_sold, sold_by_slot
 from orchestrator.report.opening import opening_of, ratio_of
@@ -19,6 +20,7 @@ from orchestrator.simulation.compare import Rows
 from orchestrator.simulation.simulate import Served
 
 _TENANT_COLUMNS = ("name", "outcome", "value", "bill", "payment", "pid", "bytes_up", "bytes_down")
+_OPTIONAL_COLUMNS = ("host", "reason", "line", "arrives_at", "starts_at", "expires_at")
 _HOST_COLUMNS = ("tcp_payload", "packets", "retransmissions", "link_rtt_ms")
 
 
@@ -114,21 +116,28 @@ def _write_hosts(file: Path, hosts: list[dict[str, Any]]) -> None:
     write_csv(file, header, rows)
 
 
+def _write_slots(file: Path, scenario: Scenario, served: Sequence[Served]) -> None:
+    market = scenario.market
+    rows = []
+    for number, sold in sold_by_slot(scenario, served):
+        since_opening = number * market.slot_ms
+        dates = [timestamp(scenario.opens_at + since_opening)] if scenario.opens_at else []
+        for name, share in zip(market.names, sold, strict=True):
+            rows.append([since_opening // 1000, name, share, *dates])
+    dated = ["starts_at"] if scenario.opens_at else []
+    write_csv(file, ["from_seconds", "resource", "share_sold", *dated], rows)
+
+
 def _write_tables(
     out: Path, scenario: Scenario, served: Sequence[Served], tenants: list[dict[str, Any]]
 ) -> None:
     names = scenario.market.names
     slot = scenario.market.slot_seconds
     times = {"arrival_seconds": "arrival", "start": "start", "duration": "duration"} if slot else {}
-    optional = [key for key in ("host", "reason") if any(tenant.get(key) for tenant in tenants)]
+    optional = [key for key in _OPTIONAL_COLUMNS if any(tenant.get(key) for tenant in tenants)]
     shares: Sequence[Sequence[float | None]] = [[None] * len(served)] * len(names)
     if slot:
-        rows = (
-            [number * slot, name, share]
-            for number, sold in sold_by_slot(scenario, served)
-            for name, share in zip(names, sold, strict=True)
-        )
-        write_csv(out / "slots.csv", ["from_seconds", "resource", "share_sold"], rows)
+        _write_slots(out / "slots.csv", scenario, served)
     else:
         shares = shares_sold(scenario, served)
         (out / "slots.csv").unlink(missing_ok=True)

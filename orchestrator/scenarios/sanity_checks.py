@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dpos.amounts import to_text
 from dpos.errors import excerpt
 from dpos.market import Market
+from dpos.names import fold
 from orchestrator.scenarios.scenario import Arrival
 
 _FAR_BELOW = 10
@@ -30,6 +31,31 @@ def never_fitting(market: Market, tenants: Sequence[Arrival]) -> tuple[int, str]
         f"of {resource.name}, and the capacity is {to_text(resource.capacity)}; "
         "the optimum and the LP bound leave out such tenants"
     )
+
+
+def no_credit(market: Market) -> str | None:
+    """A warning that no account of a scenario can pay, since nobody credits it."""
+    if not market.prepaid or market.opening_balance:
+        return None
+    return (
+        "the market is prepaid and accounts start with nothing, so no tenant can pay unless a "
+        "running MVNO has credited it; set opening_balance in [market]"
+    )
+
+
+def doubtful_names(market: Market, tenants: Sequence[Arrival]) -> str | None:
+    """A warning of names that differ only in case, where a name stands for an account."""
+    if not market.slot_ms and not market.has_account_rules:
+        return None
+    spellings: dict[str, str] = {}
+    for tenant in tenants:
+        first = spellings.setdefault(fold(tenant.name), tenant.name)
+        if first != tenant.name:
+            return (
+                f"{excerpt(first)} and {excerpt(tenant.name)} are two accounts; "
+                "spell them alike if they are one"
+            )
+    return None
 
 
 def doubtful_times(market: Market, tenants: Sequence[Arrival]) -> str | None:

@@ -2,7 +2,7 @@
 
 import random
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from enum import StrEnum
 from itertools import pairwise
@@ -44,6 +44,8 @@ class Arrival:
     """Set in a timed market alone. Times are milliseconds since the market opened."""
     releases: int | None = None
     """When it gives its booking back early, if it does."""
+    line: int | None = field(default=None, compare=False)
+    """Its line in a timed table, where a name may repeat."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,8 @@ class Scenario:
 
     market: Market
     tenants: tuple[Arrival, ...]
+    opens_at: int | None = field(default=None, compare=False)
+    """If the tenants' times were dates, when the market opens, in milliseconds since 1970."""
 
     def in_order(self, order: Order, seed: int) -> "Scenario":
         """The same tenants, as listed or shuffled by the seed. In time, that only breaks ties."""

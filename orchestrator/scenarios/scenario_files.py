@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
 
@@ -18,7 +19,12 @@ from dpos.files.tables.totals import Summaries
 from dpos.files.text import MIB
 from dpos.market import Market
 from dpos.names import checked_name, composed, fold
-from orchestrator.scenarios.sanity_checks import doubtful_times, never_fitting
+from orchestrator.scenarios.sanity_checks import (
+    doubtful_names,
+    doubtful_times,
+    never_fitting,
+    no_credit,
+)
 from orchestrator.scenarios.scenario import MAX_TENANTS, Arrival, Scenario
 from orchestrator.scenarios.timetable import Timetable
 from tenant_client.model.tenant import ZERO_DEMAND_WARNING, demand_for
@@ -31,8 +37,15 @@ _TOTALS_HINT = "; delete the row if it is one of totals"
 def read_scenario(market_file: Path, tenants: Path, pricing: str | None = None) -> Scenario:
     """Read a market, and either a table of tenants or a folder with a subfolder for each."""
     market = read_market(market_file, pricing)
-    arrivals = _read_folder(tenants, market) if tenants.is_dir() else _read_table(tenants, market)
-    return Scenario(market, tuple(arrivals))
+    if tenants.is_dir():
+        scenario = Scenario(market, tuple(_read_folder(tenants, market)))
+    else:
+        scenario = _read_table(tenants, market)
+    doubts = {market_file: no_credit(market), tenants: doubtful_names(market, scenario.tenants)}
+    for path, doubt in doubts.items():
+        if doubt:
+            warnings.warn(f"{path}: {doubt}", stacklevel=1)
+    return scenario
 
 
 def _read_folder(folder: Path, market: Market) -> list[Arrival]:
@@ -98,7 +111,7 @@ def _time_columns(market: Market) -> tuple[str, ...]:
     return (*TIME_COLUMNS, "end")
 
 
-def _read_table(path: Path, market: Market) -> list[Arrival]:
+def _read_table(path: Path, market: Market) -> Scenario:
     columns = ("name", "value", *market.names)
     table = Table(path, _expected(market), _TABLE_LIMIT)
     rows = list(table.rows())
@@ -120,20 +133,22 @@ def _read_table(path: Path, market: Market) -> list[Arrival]:
             name = arrivals[first].name
         value, *demand = (_amount_in(table, row, column) for column in columns[1:])
         arrivals[line] = Arrival(name, value, tuple(demand))
+    opens_at = None
     if market.slot_ms:
-        arrivals = _with_times(table, rows, market, arrivals)
+        arrivals, opens_at = _with_times(table, rows, market, arrivals)
     named = {row.line: row.summary for row in rows if row.summary}
     summaries = Summaries(len(columns) - 1)
     numbers = np.array([(one.value, *one.demand) for one in arrivals.values()], dtype=float)
     summaries.add(np.array(list(arrivals)), numbers, named)
     table.check(summaries, {line: one.name for line, one in arrivals.items()} | named)
     _warn_of_likely_mistakes(table, market, arrivals)
-    return list(arrivals.values())
+    return Scenario(market, tuple(arrivals.values()), opens_at)
 
 
 def _with_times(
     table: Table, rows: list[Row], market: Market, by_line: dict[int, Arrival]
-) -> dict[int, Arrival]:
+) -> tuple[dict[int, Arrival], int | None]:
+    """The tenants with their times, and the date of the market's opening, if it has one."""
     columns = [column for column in _time_columns(market) if column in rows[0].cells]
     if "duration" not in columns and "end" not in columns:
         raise table.error(table.header_line, "add the missing column 'duration', or 'end'")
@@ -146,10 +161,10 @@ def _with_times(
     placed = {}
     for row, booking in zip(rows, bookings, strict=True):
         with _naming_the_row(table, row):
-            placed[row.line] = timetable.place(by_line[row.line], booking)
+            placed[row.line] = timetable.place(replace(by_line[row.line], line=row.line), booking)
     if timetable.warning:
         warnings.warn(f"{table.path}: {timetable.warning}", stacklevel=1)
-    return placed
+    return placed, timetable.opens_at
 
 
 def _time_in(table: Table, row: Row, column: str) -> Decimal | str:

@@ -14,10 +14,11 @@ from enum import StrEnum
 
 import numpy as np
 
-from dpos.amounts import ZERO, amount, to_text
+from dpos.amounts import amount, to_text
 from dpos.errors import excerpt
 from dpos.files.dates import parse_moment
 from dpos.files.times import parse_duration, parse_start
+from dpos.lengths import length_for_people
 from dpos.market import Market
 from orchestrator.scenarios.sanity_checks import SPREADSHEET_DAYS
 from orchestrator.scenarios.scenario import LATEST_SECONDS, Arrival, in_time
@@ -81,8 +82,8 @@ class Timetable:
             1000 * length
         ):
             raise ValueError(
-                f"the duration is {to_text(_duration(given['duration']))} s, but the end is "
-                f"{to_text(length)} s after the start; make them agree, or give only one"
+                f"the duration is {_in_words(_duration(given['duration']))}, but the end is "
+                f"{_in_words(length)} after the start; make them agree, or give only one"
             )
         return Booking(arrival, start, length)
 
@@ -93,11 +94,17 @@ class Timetable:
                 f"end: {to_text(self._first_end)} looks like a spreadsheet's number for a date; "
                 "format those cells as dates, or give durations if the times are seconds"
             )
-        opening = ZERO
-        if self._form is not _Form.FROM_OPENING and self._first_arrival:
-            opening = self._first_arrival - self._first_arrival % (self._market.slot_seconds or 1)
+        opening = (self.opens_at or 0) // 1000
         arrival = booking.arrival - opening
         return in_time(tenant, self._market, arrival, booking.duration, booking.start - opening)
+
+    @property
+    def opens_at(self) -> int | None:
+        """The opening in milliseconds since 1970; None if the times count from the opening."""
+        if self._form is _Form.FROM_OPENING or not self._first_arrival:
+            return None
+        slot = self._market.slot_seconds or 1
+        return 1000 * slot * int(self._first_arrival // slot)
 
     @property
     def warning(self) -> str | None:
@@ -167,6 +174,10 @@ def _duration(given: object) -> Decimal:
         return amount(given)  # type: ignore[arg-type]
     except ValueError as error:
         raise ValueError(f"duration: {error}") from None
+
+
+def _in_words(seconds: Decimal) -> str:
+    return length_for_people(round(1000 * seconds))
 
 
 def _seconds_of(length: timedelta | np.timedelta64) -> float:

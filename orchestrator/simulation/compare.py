@@ -149,7 +149,11 @@ def figures_of(
 ) -> dict[str, Any]:
     """One algorithm's figures. Its allocation is added to `known`."""
     trial = scenario.as_trial()
-    policy = best_fixed_price(scenario) if algorithm.name == FIXED else algorithm.policy()
+    policy = algorithm.policy()
+    if algorithm.name == FIXED:
+        policy = best_fixed_price(
+            scenario, lambda tried: totals_of(scenario, simulate(scenario, tried))["welfare"]
+        )
     if policy:
         size = turns_size(trial)
         served = simulate(scenario, policy)

@@ -13,6 +13,7 @@ from dpos.amounts import EXACT, total
 from dpos.changes import Claim
 from dpos.market import Market
 from dpos.plumbing.command import counted, figure
+from dpos.plumbing.times import timestamp
 from dpos.pricing.dpos import Dpos
 from orchestrator.baselines.optimum import solve
 from orchestrator.baselines.packing import offline
@@ -77,7 +78,7 @@ def _totals(
 
 def result_of(scenario: Scenario, served: Sequence[Served]) -> dict[str, Any]:
     """The part of a result that a live run and a simulation share, without the optimum."""
-    tenants = [_tenant_data(turn, scenario.market.names) for turn in served]
+    tenants = [_tenant_data(turn, scenario) for turn in served]
     counts = Counter(tenant["outcome"] for tenant in tenants)
     # A running MVNO may have rules that the scenario's market lacks.
     has_rules = scenario.market.has_account_rules or any(map(counts.get, ACCOUNT_OUTCOMES))
@@ -89,6 +90,7 @@ def result_of(scenario: Scenario, served: Sequence[Served]) -> dict[str, Any]:
         "optimum": None,
         "alpha": float(Dpos(terms_of(scenario.market)).alpha[0]),
         "outcomes": {outcome: counts[outcome] for outcome in outcomes},
+        **({"opens_at": timestamp(scenario.opens_at)} if scenario.opens_at else {}),
         "tenants": tenants,
     }
 
@@ -183,16 +185,19 @@ def _host_line(host: dict[str, Any]) -> str:
     return line
 
 
-def _tenant_data(turn: Served, resources: Sequence[str]) -> dict[str, Any]:
+def _tenant_data(turn: Served, scenario: Scenario) -> dict[str, Any]:
     data = {
         "name": turn.tenant.name,
         "outcome": turn.outcome.value if turn.outcome else "error",
         "payment": turn.payment,
         "value": turn.tenant.value,
         "bill": turn.bill,
-        "prices": dict(zip(resources, turn.prices, strict=False)),
+        "prices": dict(zip(scenario.market.names, turn.prices, strict=False)),
         **_times_of(turn.tenant),
+        **_dates_of(turn.tenant, scenario.opens_at),
     }
+    if turn.tenant.line:
+        data["line"] = turn.tenant.line
     if not turn.outcome:
         data["error"] = turn.error
     if turn.reason:
@@ -200,6 +205,17 @@ def _tenant_data(turn: Served, resources: Sequence[str]) -> dict[str, Any]:
     if turn.held is not None:
         data["refund"] = turn.refund
     return data
+
+
+def _dates_of(tenant: Arrival, opens_at: int | None) -> dict[str, str | None]:
+    if tenant.period is None or opens_at is None:
+        return {}
+    start, end = tenant.period
+    return {
+        "arrives_at": timestamp(opens_at + tenant.arrives),
+        "starts_at": timestamp(opens_at + start),
+        "expires_at": timestamp(opens_at + end),
+    }
 
 
 def _times_of(tenant: Arrival) -> dict[str, float]:

@@ -114,6 +114,10 @@ def test_bookings_that_overlap_in_thousands_have_their_baselines_and_an_optimum(
     case = long_bookings(11_000)
     terms = case.as_trial().terms
     # The cost is 1 a unit and slot, and nobody would pay 7.
-    assert 1 <= best_fixed_price(case)(terms).prices(0 * terms.cost)[0, 0] / 100 < 7
+    assert (
+        1
+        <= best_fixed_price(case, simulated_welfare=None)(terms).prices(0 * terms.cost)[0, 0] / 100
+        < 7
+    )
     scores = api.compare(case, "random,optimum", time_limit=2).scores
     assert scores["optimum"].welfare >= scores["random"].welfare >= 3 * 935_000

@@ -18,7 +18,7 @@ from orchestrator.simulation.compare import all_that_can_run, figures_of
 from orchestrator.simulation.result_data import totals_of
 from orchestrator.simulation.simulate import simulate
 from orchestrator.study.measure import measure_batch, measure_one
-from tests.support.markets import market, scenario, timed_scenario
+from tests.support.markets import market, prepaid, scenario, timed_scenario
 
 
 def tiers(*pairs):
@@ -179,7 +179,7 @@ def test_limits_come_before_credit_and_credit_before_capacity(window):
         ("no_credit", "it costs 120 and the balance is 100, so 20 is lacking"),
         ("no_capacity", None),
         ("declined", None),
-        ("over_limit", "the booking lasts 3 s, and the limit longest_seconds is 2"),
+        ("over_limit", "the booking lasts 3s, and the limit longest_seconds is 2s"),
         ("admitted", None),
         ("no_credit", "it costs 1 and the balance is 0, so 1 is lacking"),
     ]
@@ -240,3 +240,18 @@ def test_a_live_market_refuses_the_same_orders_as_its_simulation(tmp_path):
     for key in ("outcome", "prices", "payment"):
         assert [t.get(key) for t in live["tenants"]] == [t.get(key) for t in simulated["tenants"]]
     assert live["outcomes"] == simulated["outcomes"]
+
+
+@pytest.mark.parametrize(
+    ("rows", "best"),
+    [
+        # Only a price that shuts out the first lets in the second, which then lacks the credit.
+        ([(30, 0, 0, 1, 6), (900, 0, 0, 1, 10)], 24),
+        # At 2.5 a unit the first lacks the credit, though it would pay more, and the second fits.
+        ([(100, 0, 0, 1, 10), (900, 0, 0, 1, 2)], 898),
+    ],
+)
+def test_the_fixed_price_is_chosen_under_credit(rows, best):
+    terms = prepaid(market(capacity=10, slot_seconds=1), opening_balance=20)
+    figures = api.compare(timed_scenario(terms, rows), ["fixed"], order="listed").data
+    assert figures["algorithms"]["fixed"]["welfare"] == best

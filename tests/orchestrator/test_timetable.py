@@ -1,5 +1,7 @@
 """A timed table gives one scenario, in whichever form its times are written."""
 
+import csv
+import json
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -7,7 +9,9 @@ import pandas as pd
 import pytest
 
 from dpos.errors import InputError
+from dpos.plumbing.times import for_people
 from orchestrator import api
+from tests.support.commands import run_json
 
 pytestmark = pytest.mark.filterwarnings("error")
 MARKET = (
@@ -27,6 +31,10 @@ def load(tmp_path):
         return api.load_scenario(tmp_path / "market.toml", tmp_path / "t.csv")
 
     return load
+
+
+def lines_of(path):
+    return path.read_text("utf-8-sig").splitlines()
 
 
 def times(scenario):
@@ -66,7 +74,7 @@ def test_dates_with_no_zone_are_utc_with_one_warning(load):
         (
             "arrival,duration,end",
             "0,1h,7200",
-            "line 2: the duration is 3600 s, but the end is 7200",
+            "line 2: the duration is 1h, but the end is 2h",
         ),
         ("arrival,end", "46510.375,46510.5", "spreadsheet's number for a date"),
         ("arrival,end", "7200,3600", "not after the start"),
@@ -132,6 +140,37 @@ def test_an_export_of_bookings_with_dates_runs_live_as_it_is_simulated(load, tmp
     # The second booking does not fit. The others hold 6 units for 3 and 2 hours, at a cost of 1.
     for result in (live, api.simulate(scenario, optimum=False)):
         assert (result.welfare, result.revenue) == (70, 30)
+        result.save(tmp_path / "saved")
+        first, second, _ = csv.DictReader(lines_of(tmp_path / "saved" / "outcomes.csv"))
+        assert (first["line"], second["line"], second["outcome"]) == ("2", "3", "no_capacity")
+        assert [first[key] for key in ("arrives_at", "starts_at", "expires_at")] == [
+            f"2027-03-{day_and_time}:00.000+00:00"
+            for day_and_time in ("01T08:12", "02T09:00", "02T12:00")
+        ]
+        slots = csv.DictReader(lines_of(tmp_path / "saved" / "slots.csv"))
+        busy = next(slot for slot in slots if float(slot["share_sold"]))
+        assert busy["starts_at"] == first["starts_at"]
+    data = json.loads((tmp_path / "out" / "result.json").read_text())
+    assert data["opens_at"] == "2027-03-01T08:00:00.000+00:00"
+    shift = f"{for_people(data['ledger_opens_at'])} there is {for_people(data['opens_at'])} in"
+    assert shift in str(live)
+    ledger = tmp_path / "out" / "runs" / "1" / "mvno" / "ledger.db"
+    sale = run_json("dpos-mvno", "statement", "--ledger", ledger)["accounts"]["lab"]["lines"][0]
+    opening = datetime.fromisoformat(data["ledger_opens_at"])
+    assert datetime.fromisoformat(sale["starts_at"]) == opening + timedelta(hours=25)
+
+
+def test_accounts_that_are_probably_a_mistake_are_warned_of(load, tmp_path):
+    prepaid = MARKET.replace("[market]\n", "[market]\nprepaid = true\n")
+    with pytest.warns(UserWarning, match="no tenant can pay .* set opening_balance"):
+        load("arrival,duration", "0,1h", market=prepaid)
+    with pytest.warns(UserWarning, match="'lab' and 'Lab' are two accounts"):
+        load("arrival,duration", "0,1h\nLab,50,6,0,1h")
+
+
+def test_a_tables_lengths_are_given_in_words(load):
+    with pytest.raises(InputError, match=r"ends in 900d, beyond the market's horizon of \d+d"):
+        load("arrival,duration", "0,900d")
 
 
 @pytest.mark.parametrize(
