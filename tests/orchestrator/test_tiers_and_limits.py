@@ -253,5 +253,5 @@ def test_a_live_market_refuses_the_same_orders_as_its_simulation(tmp_path):
 )
 def test_the_fixed_price_is_chosen_under_credit(rows, best):
     terms = prepaid(market(capacity=10, slot_seconds=1), opening_balance=20)
-    figures = api.compare(timed_scenario(terms, rows), ["fixed"], order="listed").data
-    assert figures["algorithms"]["fixed"]["welfare"] == best
+    scores = api.compare(timed_scenario(terms, rows), ["fixed"], order="listed").scores
+    assert scores["fixed"].welfare == best
