@@ -100,7 +100,7 @@ class Metrics(Collector):
         fields = {"status": refusal.status.name, "reason": str(refusal)}
         if isinstance(refusal, AccountRefusedError):
             fields["account"] = refusal.account
-        self._log.write("refused", **fields)
+        self._log.write("refused", once=False, **fields)
         if isinstance(refusal, PolicyFailedError):
             self._log.write("policy_failed", error=refusal.cause)
 

@@ -8,7 +8,7 @@ import pytest
 from dpos.errors import DposError
 from dpos.periods import Period
 from mvno_server.admin.audit import audit
-from mvno_server.commands import RefusalError, Sold
+from mvno_server.commands import AccountRefusedError, Sold
 from mvno_server.ledger.codec import encode
 from mvno_server.ledger.entries import Credit
 from mvno_server.state.market_state import MarketState
@@ -57,7 +57,7 @@ def test_limits_then_credit_come_before_capacity_and_a_refusal_writes_nothing(le
 def test_purchases_in_one_commit_never_pass_a_balance_or_a_limit(ledger, terms):
     with harness_for(ledger, terms) as harness:
         answers = harness.writer.serve([harness.purchase(10) for _ in range(20)]).answers
-        assert [type(answer) for answer in answers] == [Sold] * 3 + [RefusalError] * 17
+        assert [type(answer) for answer in answers] == [Sold] * 3 + [AccountRefusedError] * 17
         harness.restart()
         assert (harness.buy(6), bool(harness.buy(5)), bool(harness.buy(35, "other"))) == (
             None,
