@@ -19,6 +19,7 @@ from orchestrator.scenarios.trials import Allocation, Trials, play, without_pric
 from orchestrator.scenarios.workload import Workload, draw_trials
 from orchestrator.simulation.algorithms import BASELINES, OPTIMUM, Algorithm, prepare, trial_seeds
 from orchestrator.simulation.compare import figures_of
+from orchestrator.study.orders import Orders
 
 SLOW = (OPTIMUM, "genetic")
 # A limit on nodes, unlike one on time, gives the same answer on every machine.
@@ -26,6 +27,7 @@ _OPTIMUM_NODES = 2000
 _OPTIMUM_GAP = 1e-4
 
 Timed = TimedWorkload | Scenario
+Untimed = Workload | Orders | Trials
 Columns = dict[str, list[float]]
 """For each measure, a number for each trial."""
 
@@ -38,7 +40,7 @@ class Measured(TypedDict):
 
 
 def measure_batch(
-    source: Workload | Trials, seed: int, numbers: range, algorithms: Sequence[Algorithm]
+    source: Untimed, seed: int, numbers: range, algorithms: Sequence[Algorithm]
 ) -> Measured:
     """The trials' bounds, and the quick algorithms on all of them at once."""
     trials = _trials(source, seed, numbers)
@@ -50,7 +52,7 @@ def measure_batch(
     }
 
 
-def measure_one(source: Workload | Trials, seed: int, number: int, algorithm: Algorithm) -> Columns:
+def measure_one(source: Untimed, seed: int, number: int, algorithm: Algorithm) -> Columns:
     """One algorithm on one trial, with the seconds that it took."""
     prepare(algorithm.name)
     alone = range(number, number + 1)
@@ -80,9 +82,11 @@ def measure_timed(
     return {"market": {"lp_bound": [lp_bound], "alpha": alpha}, "algorithms": figures}
 
 
-def _trials(source: Workload | Trials, seed: int, numbers: range) -> Trials:
+def _trials(source: Untimed, seed: int, numbers: range) -> Trials:
     if isinstance(source, Trials):
         return source.take(list(numbers))
+    if isinstance(source, Orders):
+        return source.draw(seed, numbers)
     return draw_trials(source, seed, numbers)
 
 

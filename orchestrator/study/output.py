@@ -51,6 +51,8 @@ def write_study(
         "tables": {table.name: table.data for table in tables},
         "figures": {},
     }
+    if study.workload:
+        data["workload"] = dict(study.workload)
     figures: dict[str, list[tuple[StudyFigure, str, list[Reading]]]] = {}
     for drawing, readings in draw_figures(study, samples, out / "figures", series):
         picture = base64.b64encode((out / f"figures/{drawing.name}.png").read_bytes()).decode()
@@ -58,7 +60,7 @@ def write_study(
         data["figures"][f"figures/{drawing.name}.pdf"] = drawing.caption
     write_file(out / "study.json", to_json(data, indent=1) + "\n")
     page = {"study": data, "tables": tables, "figures": figures, "cell": _cell}
-    page["method"] = _method(samples, tables)
+    page["method"] = _method(study, samples, tables)
     write_file(out / "report.html", render("orchestrator.report", "study.html", **page))
     return data
 
@@ -75,7 +77,7 @@ def study_text(study: Study, tables: list[Table]) -> str:
     return "\n\n".join([*parts, *study.notes])
 
 
-def _method(samples: Samples, tables: list[Table]) -> list[str]:
+def _method(study: Study, samples: Samples, tables: list[Table]) -> list[str]:
     """How the figures were taken, in sentences that name only what ran."""
     counts = set()
     slow = set()
@@ -87,7 +89,8 @@ def _method(samples: Samples, tables: list[Table]) -> list[str]:
     size = samples.size
     sentences = []
     if size.trials > 1 and size.trials in counts:
-        sentences.append(f"Each point of a random workload is a mean of {size.trials:,} trials.")
+        point = "point" if study.workload else "point of a random workload"
+        sentences.append(f"Each {point} is a mean of {size.trials:,} trials.")
     if size.slow_trials < size.trials:
         first = f"only the first {size.slow_trials:,}"
         if slow:

@@ -12,9 +12,10 @@ from orchestrator.scenarios.timed_workload import TimedWorkload
 from orchestrator.scenarios.trials import Trials
 from orchestrator.scenarios.workload import Workload
 from orchestrator.simulation.algorithms import OPTIMUM, Algorithm
+from orchestrator.study.orders import Orders
 
-Source = Workload | Trials | TimedWorkload | Scenario
-"""Markets to draw at random, or markets that are given."""
+Source = Workload | Orders | Trials | TimedWorkload | Scenario
+"""Markets to draw at random, a market to shuffle, or markets that are given."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,10 +62,10 @@ def varying(
     """A point for each value of one setting of a workload, by default the paper's."""
     base = base or Workload()
     workloads = [base.model_validate({**dict(base), **rest, key: value}) for value in values]
-    return [Point(_on_axis(getattr(one, key)), one, group) for one in workloads]
+    return [Point(setting_as_shown(getattr(one, key)), one, group) for one in workloads]
 
 
-def _on_axis(setting: float | str | tuple[Any, ...]) -> float | str:
+def setting_as_shown(setting: float | str | tuple[Any, ...]) -> float | str:
     """A number or a word as it is. A range, or a list of tiers, becomes text."""
     if not isinstance(setting, tuple):
         return setting
@@ -77,6 +78,8 @@ def kind_of_market(source: Source) -> Market:
     """A market that the same algorithms can run on as on those of a source. It has no figures."""
     if isinstance(source, Scenario):
         return source.market
+    if isinstance(source, Orders):
+        return kind_of_market(source.listed)
     if isinstance(source, Trials):
         has_tiers = bool(source.terms.tiers)
         market = Market((), expected_tenants=source.terms.expected_tenants)

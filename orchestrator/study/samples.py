@@ -19,6 +19,7 @@ from orchestrator.study.measure import (
     measure_one,
     measure_timed,
 )
+from orchestrator.study.orders import Orders
 from orchestrator.study.plan import Point, Sweep, check_fit
 from orchestrator.study.runner import Runner, Task
 
@@ -139,6 +140,9 @@ def _tasks(sweep: Sweep, point: Point, size: Size) -> Iterator[tuple[str | None,
     if isinstance(source, Trials):
         trials = len(source)
         numbers = source.demands[0].size
+    elif isinstance(source, Orders):
+        trials = size.trials
+        numbers = source.listed.demands.size
     else:
         trials = size.trials
         numbers = source.tenants * source.resources

@@ -1,6 +1,6 @@
 """A study: its sweeps, and the tables that it concludes with."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -69,3 +69,5 @@ class Study:
     notes: Sequence[str] = ()
     drawings: Sequence[StudyFigure] = ()
     """Those that come from no sweep."""
+    workload: Mapping[str, Any] | None = None
+    """For a study from a file: the settings of its workload, or its market and tenants."""

@@ -6,19 +6,22 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from pydantic import Field, ValidationError
+from pydantic import Field, ValidationError, field_validator
 
 from dpos.errors import InputError, excerpt, nearest, unknown
 from dpos.files.document import Document, Name, Section, Whole, explain, read_document
 from dpos.market import Parameter
+from orchestrator.scenarios.scenario import Scenario
 from orchestrator.scenarios.timed_workload import TimedWorkload
 from orchestrator.scenarios.workload import Workload
 from orchestrator.simulation.algorithms import Algorithm, algorithm_named, distinct_algorithms
-from orchestrator.study.plan import Point, Sweep, check_fit, kind_of_market, varying
-from orchestrator.study.samples import Samples
-from orchestrator.study.study import Study, Table
+from orchestrator.study.file_markets import Markets, drawn_markets, own_market
+from orchestrator.study.file_tables import NO_SWEEP, file_tables
+from orchestrator.study.plan import Point, Source, Sweep, check_fit, kind_of_market, varying
+from orchestrator.study.study import Study
 
 _AXES = {"tenants": "Tenants (N)", "resources": "Resources (C)", "load": "Total demand / capacity"}
+_FIGURES = ("welfare", "ratio", "share_sold", "profit")
 
 
 class _Sweep(Section):
@@ -34,24 +37,70 @@ class _StudyFile(Document):
     slow_trials: Whole = 10
     workload: Workload | None = None
     timed: TimedWorkload | None = None
-    sweeps: list[_Sweep] = Field(min_length=1)
+    market: str | None = None
+    tenants: str | None = None
+    sweeps: list[_Sweep] = Field(default_factory=list)
+
+    @field_validator("tenants", mode="before")
+    @classmethod
+    def _not_a_count(cls, given: object) -> object:
+        if isinstance(given, int):
+            raise ValueError("here it names a table or a folder; move it below [workload]")
+        return given
 
 
 def read_study(path: Path) -> Study:
-    """Read a study's file. A policy's file is found beside it."""
+    """Read a study's file. The files that it names are found beside it."""
     file = read_document(path, _StudyFile)
-    if file.workload and file.timed:
-        raise InputError(f"{path}: give [workload] or [timed], not both")
+    markets = _markets(path, file)
     try:
         named = [algorithm_named(text, path.parent) for text in file.algorithms or ()]
     except InputError as error:
         raise InputError(f"{path}: algorithms: {error}") from None
+    sweeps = _sweeps(path, file, markets.source, named)
+    for sweep in sweeps:
+        try:
+            check_fit(sweep)
+        except InputError as error:
+            raise InputError(f"{path}: algorithms: {error}") from None
+    return Study(
+        file.title,
+        sweeps,
+        trials=1 if isinstance(markets.source, Scenario) else file.trials,
+        slow_trials=file.slow_trials,
+        conclude=file_tables,
+        notes=[markets.note],
+        workload=markets.data,
+    )
+
+
+def _markets(path: Path, file: _StudyFile) -> Markets:
+    if file.workload and file.timed:
+        raise InputError(f"{path}: give [workload] or [timed], not both")
+    workload = file.workload or file.timed
+    if file.market is None and file.tenants is None:
+        return drawn_markets(workload or Workload())
+    if workload:
+        raise InputError(f"{path}: give market and tenants, or a workload, not both")
+    if not file.market or not file.tenants:
+        missing = "tenants" if file.market else "market"
+        raise InputError(f"{path}: {missing}: is missing; market and tenants go together")
+    return own_market(path.parent, file.market, file.tenants)
+
+
+def _sweeps(
+    path: Path, file: _StudyFile, source: Source, named: Sequence[Algorithm]
+) -> list[Sweep]:
+    if not file.sweeps:
+        points = [Point("as given", source)]
+        algorithms = _algorithms(named, points)
+        return [Sweep(NO_SWEEP, "Each algorithm", "", points, algorithms, _FIGURES)]
     sweeps: dict[str, Sweep] = {}
     for number, sweep in enumerate(file.sweeps, 1):
         place = f"{path}: sweeps[{number}]"
         key = sweep.vary
         try:
-            points = _points(sweep, file.timed or file.workload or Workload(), named)
+            points = _points(sweep, source, named)
         except InputError as error:
             raise InputError(f"{place}.{error}") from None
         except ValidationError as error:
@@ -60,28 +109,26 @@ def read_study(path: Path) -> Study:
             raise InputError(f"{place}: it repeats a setting or a value; list each once")
         if not isinstance(points[0].x, str):
             points.sort(key=lambda point: float(point.x))
-        figures = ("welfare", "ratio", "share_sold", "profit")
         sweeps[key] = Sweep(
             key,
             f"By {key.replace('_', ' ')}",
             _AXES.get(key, key[0].upper() + key[1:].replace("_", " ")),
             points,
-            distinct_algorithms(named or _default_algorithms(points)),
-            figures,
+            _algorithms(named, points),
+            _FIGURES,
         )
-        try:
-            check_fit(sweeps[key])
-        except InputError as error:
-            raise InputError(f"{path}: algorithms: {error}") from None
-    return Study(file.title, list(sweeps.values()), file.trials, file.slow_trials, _ratios)
+    return list(sweeps.values())
 
 
-def _points(
-    sweep: _Sweep, workload: Workload | TimedWorkload, algorithms: Sequence[Algorithm]
-) -> list[Point]:
+def _points(sweep: _Sweep, source: Source, algorithms: Sequence[Algorithm]) -> list[Point]:
     """An InputError begins with the key that is at fault."""
     if "." in sweep.vary:
-        return [_with_parameter(sweep.vary, one, workload, algorithms) for one in sweep.values]
+        return [_with_parameter(sweep.vary, one, source, algorithms) for one in sweep.values]
+    if not isinstance(source, Workload | TimedWorkload):
+        raise InputError(
+            f"vary: {excerpt(sweep.vary)} cannot be varied in your own market; "
+            "vary a parameter of your policy, as Class.name, or leave out the sweep"
+        )
     settings = Workload.model_fields | TimedWorkload.model_fields
     if sweep.vary not in settings:
         for own in (algorithm.own for algorithm in algorithms if algorithm.own):
@@ -92,11 +139,11 @@ def _points(
                     f"did you mean '{own.name}.{meant}'?"
                 )
         raise InputError(f"vary: {unknown('setting', sweep.vary, settings)}")
-    return varying(sweep.vary, sweep.values, base=workload)
+    return varying(sweep.vary, sweep.values, base=source)
 
 
 def _with_parameter(
-    key: str, value: object, workload: Workload | TimedWorkload, algorithms: Sequence[Algorithm]
+    key: str, value: object, source: Source, algorithms: Sequence[Algorithm]
 ) -> Point:
     """The point at which a policy's parameter has one value."""
     name, _, parameter = key.partition(".")
@@ -122,26 +169,11 @@ def _with_parameter(
         )
     setting = own.parameters[parameter]
     x = str(setting).lower() if isinstance(setting, bool) else setting
-    return Point(x, workload, variants=variants)
+    return Point(x, source, variants=variants)
 
 
-def _default_algorithms(points: Sequence[Point]) -> list[Algorithm]:
+def _algorithms(named: Sequence[Algorithm], points: Sequence[Point]) -> Sequence[Algorithm]:
+    if named:
+        return distinct_algorithms(named)
     has_tiers = any(kind_of_market(point.source).has_tiers for point in points)
     return [Algorithm("guarded" if has_tiers else "dpos"), Algorithm("at-cost")]
-
-
-def _ratios(samples: Samples) -> list[Table]:
-    rows = []
-    ran = {"point"}
-    for name, sweep in samples.sweeps.items():
-        for point, sample in samples.along(name):
-            ran.update(sample.algorithms)
-            shared = sample.shared()
-            ratios = {one.name: shared.estimate(one.name, "ratio") for one in sweep.algorithms}
-            rows.append({"point": f"{name} = {point.x}", **ratios})
-    note = (
-        "The ratio is mean LP bound / mean welfare, where 1 is the best. "
-        "The LP bound is a limit on the welfare of any allocation."
-    )
-    idle = [key for row in rows for key in row if key not in ran]
-    return [Table("ratios", "Ratios", note, rows, unshown=idle)]
