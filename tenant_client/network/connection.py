@@ -19,9 +19,16 @@ _RETRYABLE = (
     Status.DEADLINE_EXCEEDED,
     Status.CANCELLED,
 )
+# For how long a call is retried before it is given up.
 _RETRY_SECONDS = 15.0
 # One address that has never answered is more likely wrong than restarting, but may be starting.
 _RETRY_SECONDS_IF_NEVER_ANSWERED = 5.0
+# The back-off: the pause after each round of the addresses grows from the first to the longest.
+_FIRST_PAUSE_SECONDS = 0.05
+_PAUSE_GROWTH = 2
+_LONGEST_PAUSE_SECONDS = 0.5
+_SHORTEST_TIMEOUT_SECONDS = 2.5
+_LONGEST_TIMEOUT_SECONDS = 8.0
 
 
 class NoAnswerError(DposError):
@@ -74,7 +81,7 @@ class Connection:
     def call(self, attempt: Callable[[Channel], _Answer]) -> _Answer:
         """Repeat an attempt, round the addresses, until one works or the time is up."""
         failing_since = None
-        pause = 0.05
+        pause = _FIRST_PAUSE_SECONDS
         while True:
             failures: _Failures = {}
             for endpoint, several in self._endpoints_to_try(failures):
@@ -95,7 +102,7 @@ class Connection:
             if now - failing_since >= self._retry_seconds():
                 raise self._give_up(failures)
             self._network.pause(pause)
-            pause = min(2 * pause, 0.5)
+            pause = min(_PAUSE_GROWTH * pause, _LONGEST_PAUSE_SECONDS)
 
     def close(self) -> None:
         channel = self._channel
@@ -128,8 +135,10 @@ class Connection:
 
     def _timeout(self, several: bool) -> float:
         """A stalled server is given up on sooner when there is another to turn to."""
+        if several:
+            return _SHORTEST_TIMEOUT_SECONDS
         retry_for = _RETRY_SECONDS if self._retry_for is None else self._retry_for
-        return 2.5 if several else min(max(retry_for, 2.5), 8)
+        return min(max(retry_for, _SHORTEST_TIMEOUT_SECONDS), _LONGEST_TIMEOUT_SECONDS)
 
     def _describe_or_raise(self, endpoint: Endpoint, error: CallError) -> str | None:
         """Describe a failure that may pass, if it is known. Raises for one that will not."""
