@@ -64,6 +64,11 @@ def terms_of(market: Market) -> Terms:
     return Terms(table[0:1], table[1:2], table[2:3], market.expected_tenants, tiers)
 
 
+def keeps_learning(old: Market, new: Market) -> bool:
+    """Whether a policy's memory goes on from one set of terms to the other."""
+    return all(getattr(old, key) == getattr(new, key) for key in _LEARNED_UNDER)
+
+
 def _tier_of(market: Market, n: int) -> CostTier:
     """Each resource's tier of this number. One that has fewer repeats its last cost above 1."""
     shares, costs = [], []
@@ -250,7 +255,7 @@ class Inventory:
         for span in self.calendar.spans():
             moved.calendar.fill(span._replace(sold=reordered(span.sold, old.names, market.names)))
         moved.revenue = self.revenue
-        if all(getattr(old, key) == getattr(market, key) for key in _LEARNED_UNDER):
+        if keeps_learning(old, market):
             moved.policy.memory = self.policy.memory
         if moved._lists_bookings:
             for booking in self._bookings:

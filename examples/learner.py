@@ -15,13 +15,14 @@ class Learner(Policy):
 
     def __init__(self, terms: Terms) -> None:
         super().__init__(terms)
-        self.memory["price"] = terms.floor
+        # A multiple of the floor, unlike a price, keeps its meaning if the capacity changes.
+        self.memory["markup"] = np.ones_like(terms.floor)
 
     def prices(self, sold: Array) -> Array:
-        return np.maximum(self.memory["price"], self.terms.marginal_cost(sold))
+        return np.maximum(self.memory["markup"] * self.terms.floor, self.terms.marginal_cost(sold))
 
     def learn(self, turn: Turn) -> None:
         # At 1, this turn sold just its part of the capacity.
         pace = turn.sale * (self.terms.expected_tenants or 1)
-        price = self.memory["price"] * np.exp(self.rate * (pace - 1))
-        self.memory["price"] = np.clip(price, self.terms.floor, self.terms.ceiling)
+        markup = self.memory["markup"] * np.exp(self.rate * (pace - 1))
+        self.memory["markup"] = np.clip(markup, 1, self.terms.ceiling / self.terms.floor)

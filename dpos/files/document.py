@@ -145,10 +145,16 @@ def explain(error: ValidationError) -> str:
     message = first["msg"].removeprefix("Value error, ").replace("Input should", "must")
     cause = _CAUSES.get(first["type"], message)
     field = "".join(parts).lstrip(".")
+    # A heading in square brackets cannot name an entry of a list.
+    in_a_list = any(isinstance(part, int) for part in first["loc"])
     if first["type"] == "list_type" and isinstance(first["input"], dict):
         cause = f"must be a list: write [[{field}]] above each entry, not [{field}]"
+        if in_a_list:
+            cause = "must be a list: put square brackets around it, as [{ key = value }]"
     elif cause == "must be a table" and isinstance(first["input"], list):
         cause = f"must be one table: write [{field}], not [[{field}]]"
+        if in_a_list:
+            cause = "must be a table, as { key = value }, and not a list"
     return f"{field}: {cause}" if field else cause
 
 

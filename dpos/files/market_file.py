@@ -1,6 +1,8 @@
 """market.toml, which the ledger also keeps a copy of."""
 
+import warnings
 from dataclasses import replace
+from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -51,6 +53,13 @@ _EXACT_SETTINGS = ("lease_seconds", "opening_balance", "refund")
 class _Tier(Section):
     above: Amount
     cost: Amount
+
+    @model_validator(mode="before")
+    @classmethod
+    def _is_a_table(cls, given: object) -> object:
+        if not isinstance(given, dict):
+            raise ValueError("write each tier as { above = 8, cost = 3 }, with `above` in units")
+        return given
 
 
 class _Resource(Section):
@@ -181,14 +190,14 @@ class _StoredMarket(_MarketFile):
 
 def read_market(path: Path, pricing: str | None = None) -> Market:
     """Read a market file, with `pricing` in place of its policy if that is given."""
-    return _build(read_document(path, _MarketFile), str(path), pricing)
+    return _build(_read_file(path), str(path), pricing)
 
 
 def read_live_market(path: Path, policy: PolicyFile | None) -> Market:
     """Read a market file to serve, under a user's own policy if one is given."""
     if policy is None:
         return read_market(path)
-    market = _unchecked(read_document(path, _MarketFile))
+    market = _unchecked(_read_file(path))
     policy.load_live(market)
     return market.priced_by(policy.id)
 
@@ -218,6 +227,28 @@ def market_to_data(market: Market) -> dict[str, Any]:
         name, parameters, digest = market.own_policy
         data["own_policy"] = {"name": name, "parameters": dict(parameters), "digest": digest}
     return data
+
+
+def _read_file(path: Path) -> _MarketFile:
+    file = read_document(path, _MarketFile)
+    for resource in file.resources:
+        _warn_of_shares(path, resource, "cost_tiers", [tier.above for tier in resource.cost_tiers])
+        if resource.per_account:
+            _warn_of_shares(path, resource, "per_account", [resource.per_account])
+    return file
+
+
+def _warn_of_shares(path: Path, resource: _Resource, key: str, amounts: list[Decimal]) -> None:
+    """Amounts that are all below one unit, and far below the capacity, were likely shares."""
+    if not amounts or max(amounts) >= min(Decimal(1), resource.capacity / 4):
+        return
+    first, capacity = amounts[0], resource.capacity
+    warnings.warn(
+        f"{path}: {key} of {resource.name!r} is in units, not shares, so {to_text(first)} is "
+        f"that much of the {to_text(capacity)}; for {to_text(first * 100)}% of them, "
+        f"write {to_text(first * capacity)}",
+        stacklevel=1,
+    )
 
 
 def _resource_to_data(resource: Resource) -> dict[str, Any]:
@@ -251,6 +282,10 @@ def _unchecked(file: _MarketFile) -> Market:
 def _build(file: _MarketFile, source: str, pricing: str | None) -> Market:
     market = replace(_unchecked(file), pricing=pricing or file.market.pricing)
     reason = why_unfit(policy_named(market.pricing), market)
-    if reason:
+    if reason is None:
+        return market
+    if pricing:
         raise InputError(f"{source}: {reason}")
-    return market
+    is_set = "pricing" in file.market.model_fields_set
+    default = "" if is_set else f"it is not set, which means {market.pricing}, and "
+    raise InputError(f"{source}: market.pricing: {default}{reason}")

@@ -108,7 +108,7 @@ def run_app(app: typer.Typer) -> None:
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     # What is imported lives until exit, where collecting it would take a sixth of a `rent`.
     gc.freeze()
-    warnings.formatwarning = lambda message, *_: f"warning: {message}\n"
+    plain_warnings()
     escape_output()
     # SIGTERM unwinds as Ctrl-C does, so that whatever we started is stopped.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -214,3 +214,8 @@ def _version(asked: bool) -> None:
 def _fail(message: str, exit_code: int) -> NoReturn:
     print(f"error: {message}", file=sys.stderr)
     sys.exit(exit_code)
+
+
+def plain_warnings() -> None:
+    """Show a warning as one line, without our file and source."""
+    warnings.formatwarning = lambda message, *_: f"warning: {message}\n"

@@ -23,6 +23,8 @@ POLICIES: dict[str, type[Policy]] = {
 }
 UNTIMED = tuple(name for name, kind in POLICIES.items() if not issubclass(kind, ClockedPolicy))
 """Those for markets without slots."""
+FITS_ANY_MARKET = "at-cost"
+"""The policy to read a market file under, where others will take the place of the file's."""
 
 REVISION = 2
 """It rises when a built-in policy comes to post other prices. `audit` needs the old ones too."""

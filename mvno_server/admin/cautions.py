@@ -1,5 +1,7 @@
 """What an operator should know of new terms that are allowed, but may surprise someone."""
 
+from dpos.admission import keeps_learning
+from dpos.amounts import to_text
 from dpos.market import Market
 from dpos.names import fold, plain_unit
 from dpos.plumbing.times import for_people
@@ -12,6 +14,22 @@ def cautions(state: MarketState, new: Market) -> list[str]:
         *_new_units(state.market, new),
         *_beyond_horizon(state, new),
         *_old_policy(state.market, new),
+        *_rescaled_memory(state, new),
+    ]
+
+
+def _rescaled_memory(state: MarketState, new: Market) -> list[str]:
+    """A built-in policy learns ratios, but we cannot tell which of a user's numbers are prices."""
+    old = state.market
+    if not (new.own_policy and state.inventory.policy.memory and keeps_learning(old, new)):
+        return []
+    return [
+        f"{new.own_policy.name} keeps its memory as it is, and its prices are for all of "
+        f"{after.name}: any price that it has stored will be spread over "
+        f"{to_text(after.capacity)} units, not {to_text(before.capacity)}. "
+        "A stored multiple of terms.floor is not affected"
+        for before, after in zip(old.resources, new.resources, strict=True)
+        if before.capacity != after.capacity
     ]
 
 

@@ -166,8 +166,12 @@ def generate_with_report(
         scenario = drawing.timed_scenario(workload_named(timed, **given), seed)
     else:
         _refuse_misplaced(given, "the paper's workload")
-        return _papers_scenario(out, checked(Workload, given), seed), None
-    if out:
+        scenario = _papers_scenario(out, checked(Workload, given), seed)
+    too_large = never_fitting(scenario.market, scenario.tenants)
+    if too_large:
+        _, warning = too_large
+        warnings.warn(f"{warning}, but the load counts them", stacklevel=3)
+    if out and (trace or timed):
         drawing.write_scenario(Path(out), scenario, str(conversion or ""))
     return scenario, conversion
 

@@ -11,7 +11,7 @@ import typer
 from dpos.errors import InputError
 from dpos.market import MAX_WINDOW
 from dpos.plumbing.command import print_json
-from dpos.pricing import POLICIES
+from dpos.pricing import FITS_ANY_MARKET, POLICIES
 from orchestrator import api
 from orchestrator.baselines.optimum import DEFAULT_SECONDS
 from orchestrator.scenarios.scenario import Order, Scenario
@@ -84,9 +84,9 @@ class HostOptions:
 def built_in(pricing: str | None) -> str | None:
     """The policy to read a market file under.
 
-    A user's own takes over later, so the file's need not fit the market. `at-cost` fits any.
+    A user's own takes over later, so the file's need not fit the market.
     """
-    return "at-cost" if pricing and ":" in pricing else pricing
+    return FITS_ANY_MARKET if pricing and ":" in pricing else pricing
 
 
 def prints_to_stderr() -> AbstractContextManager[object]:

@@ -8,6 +8,7 @@ import typer
 
 from dpos.plumbing.command import JsonFlag, examples, print_json, with_option_groups
 from dpos.plumbing.help_steps import WITH_FILES
+from dpos.pricing import FITS_ANY_MARKET
 from orchestrator import api
 from orchestrator.api.scenarios import generate_with_report
 from orchestrator.cli.options import (
@@ -84,7 +85,7 @@ def compare(
     as_json: JsonFlag = False,
 ) -> None:
     """Run policies and baselines on the same tenants, in the same order. By default, all."""
-    scenario = api.load_scenario(market, tenants)
+    scenario = api.load_scenario(market, tenants, pricing=FITS_ANY_MARKET)
     with prints_to_stderr():
         comparison = api.compare(
             scenario,

@@ -54,6 +54,9 @@ class TraceSettings(Section):
 
     @model_validator(mode="after")
     def _makes_a_market(self) -> Self:
+        for key in ("slot_seconds", "cut_seconds", "speedup"):
+            if self.untimed and key in self.model_fields_set:
+                raise ValueError(f"{key} has no effect with untimed, which drops times; omit one")
         if self.cut_seconds > (MAX_HORIZON_SLOTS - 1) * self.slot_seconds:
             raise ValueError(
                 f"a booking must be shorter than {MAX_HORIZON_SLOTS:,} slots; "
@@ -172,4 +175,6 @@ def _capacity(
         if fold(name) not in capacity:
             raise InputError(f"capacity: {unknown('resource', name, capacity)}")
         capacity[fold(name)] = units
+    if "load" in settings.model_fields_set and set(map(fold, settings.capacity)) == set(capacity):
+        raise InputError("load has no effect where every resource's capacity is given; omit one")
     return capacity

@@ -28,6 +28,7 @@ import dpos
 import orchestrator
 from dpos.errors import DposError
 from dpos.files.output import write_file
+from dpos.plumbing.command import plain_warnings
 from orchestrator.progress import progress, tell
 from orchestrator.simulation.algorithms import by_value
 from orchestrator.study.cluster import Workers, cluster
@@ -133,6 +134,7 @@ def _as_they_end(
 def _become_worker() -> None:
     """Leave Ctrl-C to the parent, and end with it however it ends."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    plain_warnings()
 
     def end_with_parent() -> None:
         parent = multiprocessing.parent_process()

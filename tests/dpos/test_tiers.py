@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from dpos.admission import Inventory, terms_of
 from dpos.errors import InputError
+from dpos.files.market_file import read_market
 from dpos.market import Tier
 from dpos.outcome import Outcome
 from dpos.pricing import REVISION, CostTier, Terms
@@ -107,3 +108,37 @@ def test_guarded_says_where_it_has_no_bound():
     promise = Guarded(terms_of(tiered((20, 500)))).describe()
     assert "without a bound up to 10%" in promise
     assert "inf" not in promise
+
+
+def market_file(tmp_path, line, capacity=16, pricing='pricing = "at-cost"'):
+    resource = f'name = "gpu"\ncapacity = {capacity}\ncost = 1\nfloor = 2\nceiling = 40'
+    (tmp_path / "m.toml").write_text(f"[market]\n{pricing}\n[[resources]]\n{resource}\n{line}\n")
+    return tmp_path / "m.toml"
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("line", ["cost_tiers = [{ above = 0.5, cost = 3 }]", "per_account = 0.5"])
+def test_a_share_in_place_of_units_is_warned_of(tmp_path, line):
+    with pytest.warns(UserWarning, match="in units, not shares.* for 50% of them, write 8$"):
+        read_market(market_file(tmp_path, line))
+    read_market(market_file(tmp_path, line, capacity=1))
+    read_market(market_file(tmp_path, line.replace("0.5", "2")))
+
+
+@pytest.mark.parametrize(
+    ("tiers", "advice"),
+    [
+        ("[[8, 3], [12, 10]]", "as { above = 8, cost = 3 }"),
+        ("[8, 3]", "as { above = 8, cost = 3 }"),
+        ("{ above = 8, cost = 3 }", "put square brackets around it"),
+    ],
+)
+def test_tiers_in_another_form_are_shown_the_right_one(tmp_path, tiers, advice):
+    with pytest.raises(InputError, match=advice):
+        read_market(market_file(tmp_path, f"cost_tiers = {tiers}"))
+
+
+def test_a_default_policy_that_takes_no_tiers_names_its_key(tmp_path):
+    file = market_file(tmp_path, "cost_tiers = [{ above = 8, cost = 3 }]", pricing="")
+    with pytest.raises(InputError, match=r"market\.pricing: it is not set, which means dpos"):
+        read_market(file)

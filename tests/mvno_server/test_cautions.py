@@ -1,13 +1,16 @@
 """What `terms` warns of."""
 
 from dataclasses import replace
+from decimal import Decimal
 
+import pytest
 import tomli_w
 
 from dpos.files.market_file import market_to_data
+from dpos.files.policy_file import read_policy
 from dpos.periods import Period
 from mvno_server.admin.cautions import cautions
-from tests.support.commands import run
+from tests.support.commands import EXAMPLES, run
 from tests.support.markets import market
 from tests.support.writer import harness_for
 
@@ -36,3 +39,22 @@ def test_bookings_beyond_a_shorter_horizon_are_warned_of(tmp_path):
         (caution,) = cautions(state, replace(terms, horizon_seconds=24 * 3600))
         assert "beyond the new horizon" in caution
         assert cautions(state, replace(terms, horizon_seconds=50 * 3600)) == []
+
+
+@pytest.mark.parametrize("own", [False, True])
+def test_more_capacity_keeps_a_learned_multiple_and_warns_of_a_users_memory(tmp_path, own):
+    policy = read_policy(f"{EXAMPLES / 'learner.py'}:Learner")
+    terms = market(pricing="adaptive", expected_tenants=10)
+    terms = terms.priced_by(policy.id) if own else terms
+    larger = replace(terms, resources=(replace(terms.resources[0], capacity=Decimal(1000)),))
+    with harness_for(tmp_path / "market.db", terms, policies=[policy]) as harness:
+        assert cautions(harness.writer.state, larger) == []
+        harness.buy(30)
+        state = harness.writer.state
+        found = cautions(state, larger)
+        assert ["1000 units, not 100" in one for one in found] == ([True] if own else [])
+        assert cautions(state, replace(larger, expected_tenants=20)) == []
+        if own:
+            learned = harness.committed.quote(None).prices
+            harness.put_in_force(larger)
+            assert harness.committed.quote(None).prices == learned != (2,)

@@ -92,6 +92,8 @@ def test_the_policy_in_the_market_file_need_not_fit(tmp_path):
     assert "cannot take cost_tiers" in fails("dpos-market", "simulate", tiered, tenants)
     result = run_json("dpos-market", "simulate", tiered, tenants, "--pricing", LEARNER)
     assert result["pricing"] == "Learner"
+    compared = run_json("dpos-market", "compare", tiered, tenants, "--algorithms", "guarded")
+    assert list(compared["algorithms"]) == ["guarded"]
 
 
 def test_a_policy_that_cannot_be_served_is_refused_before_anything_is_written(tmp_path):

@@ -156,3 +156,22 @@ def test_the_docs_commands_give_its_figures_from_longer_files(tmp_path, monkeypa
         assert sorted(re.findall(r"\d+\.\d{3}", line)) == sorted(f"{r:.3f}" for r in row.values())
     for row in tables["untimed"]:
         assert f"{row['ratio']:.3f}" in page
+
+
+def test_a_request_that_can_never_fit_is_warned_of(convert):
+    with pytest.warns(UserWarning, match="never fit: it asks for 8 .* the load counts them"):
+        convert(LOG, capacity="processors=4")
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"untimed": True, "speedup": 4},
+        {"untimed": True, "slot_seconds": 60},
+        {"untimed": True, "cut_seconds": 60},
+        {"capacity": "processors=8", "load": 2},
+    ],
+)
+def test_a_setting_that_would_have_no_effect_is_refused(convert, settings):
+    with pytest.raises(InputError, match=f"{list(settings)[1]} has no effect"):
+        convert(LOG, **settings)

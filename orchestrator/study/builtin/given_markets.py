@@ -5,6 +5,7 @@ from pathlib import Path
 
 from dpos.errors import InputError
 from dpos.files.market_file import read_market
+from dpos.pricing import FITS_ANY_MARKET
 from orchestrator.scenarios.generate import is_generated
 from orchestrator.scenarios.scenario import Scenario
 from orchestrator.scenarios.scenario_files import read_scenario
@@ -23,10 +24,10 @@ def given_markets(data: Path, *, timed: bool, taken: Collection[str] = ()) -> di
     markets = {}
     for folder in dict.fromkeys(folders):
         file = folder / "market.toml"
-        if not file.is_file() or bool(read_market(file).slot_ms) != timed:
+        if not file.is_file() or bool(read_market(file, FITS_ANY_MARKET).slot_ms) != timed:
             continue
         name = folder.absolute().name
         if name in markets or name in taken:
             raise InputError(f"{folder}: the study already has a market {name!r}; rename this one")
-        markets[name] = read_scenario(file, folder / "tenants.csv")
+        markets[name] = read_scenario(file, folder / "tenants.csv", FITS_ANY_MARKET)
     return markets
