@@ -1,5 +1,8 @@
 """`credit` and `revoke --refund`, as an operator types them."""
 
+import os
+import shutil
+import subprocess
 from decimal import Decimal
 
 import pytest
@@ -8,7 +11,7 @@ from dpos.errors import InputError
 from dpos.periods import Period
 from dpos.plumbing.times import wall_clock
 from mvno_server.admin.credit import give_credit
-from tests.support.commands import run, run_json
+from tests.support.commands import BIN, ROOT, run, run_json
 from tests.support.markets import market
 from tests.support.writer import HandClock, harness_for
 
@@ -76,3 +79,16 @@ def test_a_slip_that_was_taken_back_is_not_suggested(prepaid):
     give_credit(prepaid, "robotcs", "-5", "taken back")
     with pytest.warns(UserWarning, match="'robotics' has not been seen before$"):
         give_credit(prepaid, "robotics", "5", "as it was meant")
+
+
+def test_the_monthly_script_reads_any_editors_file_and_goes_on_past_a_bad_line(prepaid, tmp_path):
+    script = shutil.copy(ROOT / "examples/lab/credit-month.sh", tmp_path)
+    lines = "\ufeffMüller $x GmbH \t1500 \r\n\r\nspeech lots\r\n  vision 600"
+    (tmp_path / "allowances.txt").write_bytes(lines.encode())
+    variables = os.environ | {"DPOS_LEDGER": prepaid, "PATH": f"{BIN}:{os.environ['PATH']}"}
+    done = subprocess.run([script], env=variables, capture_output=True, text=True)
+    assert (done.returncode, done.stderr.count("this line failed")) == (1, 1)
+    assert "this line failed: speech lots" in done.stderr
+    accounts = run_json("dpos-mvno", "statement", "--ledger", prepaid)["accounts"]
+    balances = {name: account["closing"] for name, account in accounts.items()}
+    assert balances == {"Müller $x GmbH": 1500, "vision": 600}
