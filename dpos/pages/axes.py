@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from itertools import pairwise
 
 from dpos.plumbing.command import brief, figure
 
@@ -11,7 +12,8 @@ Ticks = list[tuple[float, str]]
 """Each tick's place on its axis, and its label."""
 
 _MOST_STEPS = 5
-"""So many labels fit side by side on a phone."""
+_CHARACTERS_ACROSS = 35
+"""So many fit along a chart on a phone."""
 _SECOND = 1000
 _MINUTE = 60 * _SECOND
 _HOUR = 60 * _MINUTE
@@ -49,11 +51,21 @@ class Axis(ABC):
         """How far along the axis a place is, from 0 to 1."""
         return (x - self.start) / (self.end - self.start)
 
+    def ticks(self) -> Ticks:
+        """Every other one is left out if the labels would touch on a phone."""
+        ticks = self._round_ticks()
+        for (left, label), (right, next_label) in pairwise(ticks):
+            room = _CHARACTERS_ACROSS * (self.share(right) - self.share(left))
+            needed = (len(label) + len(next_label)) / 2 + 1
+            if room < needed:
+                return ticks[::2]
+        return ticks
+
     @abstractmethod
     def title(self) -> str: ...
 
     @abstractmethod
-    def ticks(self) -> Ticks: ...
+    def _round_ticks(self) -> Ticks: ...
 
     @abstractmethod
     def describe(self, start: float, end: float) -> str:
@@ -66,7 +78,7 @@ class Arrivals(Axis):
     def title(self) -> str:
         return "Tenants that have arrived"
 
-    def ticks(self) -> Ticks:
+    def _round_ticks(self) -> Ticks:
         step = max(1, round_step(self.end - self.start))
         return [(x, figure(x)) for x in _multiples(step, self.start, self.end)]
 
@@ -86,7 +98,7 @@ class Elapsed(Axis):
     def title(self) -> str:
         return f"{self._unit().capitalize()} since the market opened"
 
-    def ticks(self) -> Ticks:
+    def _round_ticks(self) -> Ticks:
         length = _UNITS[self._unit()]
         step = length * round_step((self.end - self.start) / length)
         return [(x, figure(x / length)) for x in _multiples(step, self.start, self.end)]
@@ -104,7 +116,7 @@ class Dates(Axis):
         last = _day(self.end, "%b %Y")
         return f"{first}, UTC" if first == last else f"{first} to {last}, UTC"
 
-    def ticks(self) -> Ticks:
+    def _round_ticks(self) -> Ticks:
         for step in _CLOCK_STEPS:
             if step * _MOST_STEPS >= self.end - self.start:
                 since_monday = _multiples(step, self.start - _A_MONDAY, self.end - _A_MONDAY)

@@ -84,18 +84,22 @@ class Board(Follower):
         lines: dict[str, list[tuple[float, float]]] = {name: [] for name in state.market.names}
         now = {fold(resource.name): resource for resource in state.market.resources}
         turns = sorted(self._turns, key=lambda pair: pair[1].at)
+        has_other_floors = False
         for seq, turn in turns:
-            for name, price in zip(state.names_at(seq), turn.prices, strict=True):
-                resource = now.get(fold(name))
+            for then, price in zip(state.market_at(seq).resources, turn.prices, strict=True):
+                resource = now.get(fold(then.name))
                 if resource:
-                    multiple = float(price / resource.floor) / len(turn.slots)
+                    multiple = float(price / then.floor) / len(turn.slots)
                     lines[resource.name].append((turn.at, multiple))
+                    has_other_floors |= then.floor != resource.floor
         first = turns[0][1].at
         last = turns[-1][1].at
         # The last quote needs some width to be seen.
         axis = Dates(first, last + max(1000, (last - first) // 25))
         each = "Each quote, for one slot" if state.market.slot_ms else "Each quote"
         caption = f"{each}, as a multiple of the floor."
+        if has_other_floors:
+            caption += " A floor has changed, so each quote is set against the floor of its time."
         return [Chart("quotes", "Recent prices", caption, axis, "×", lines, axis.end)]
 
 

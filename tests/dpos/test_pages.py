@@ -26,10 +26,11 @@ def chart_of(values):
         (Arrivals(0, 1), "0, 1"),
         (Arrivals(0, 237), "0, 50, 100, 150, 200"),
         (Elapsed(0, 31 * HOUR), "0, 10, 20, 30"),
-        (Dates(MORNING, MORNING + 40_000), "08:12:00, 08:12:10, 08:12:20, 08:12:30, 08:12:40"),
+        (Dates(MORNING, MORNING + 40_000), "08:12:00, 08:12:20, 08:12:40"),
         (Dates(MORNING, MORNING + 25 * HOUR), "12:00, 18:00, 2 Mar, 06:00"),
         (Dates(MORNING, MORNING + 720 * HOUR), "8 Mar, 15 Mar, 22 Mar, 29 Mar"),
-        (Dates(MORNING, MORNING + 8760 * HOUR), "Apr 2027, Jul 2027, Oct 2027, Jan 2028"),
+        (Dates(MORNING, MORNING + 8760 * HOUR), "Apr 2027, Oct 2027"),
+        (Arrivals(0, 500_000), "0, 200,000, 400,000"),
     ],
 )
 def test_ticks_are_round(axis, labels):

@@ -18,7 +18,7 @@ from mvno_server.watch.board import Board
 from tenant_client import Mvno, Wallet
 from tests.support.browser import dom_of, look_at
 from tests.support.commands import command, fails, run, wait_until
-from tests.support.markets import market, tenant
+from tests.support.markets import limited, market, tenant
 from tests.support.postgres import own_postgres
 from tests.support.proxy import Proxy
 from tests.support.writer import HandClock, harness_for
@@ -149,8 +149,7 @@ def test_it_waits_for_the_ledger_of_a_first_serve(background, tmp_path):
 
 
 def test_it_lists_the_accounts_with_the_lowest_balances_and_what_they_hold(tmp_path):
-    limited = replace(market().resources[0], per_account=Decimal(30))
-    terms = replace(market(prepaid=True, opening_balance=Decimal(500)), resources=(limited,))
+    terms = limited(market(prepaid=True, opening_balance=Decimal(500)), 30)
     with harness_for(tmp_path / "market.db", terms) as harness:
         for n in range(20):
             harness.buy(1, f"small{n}")
@@ -160,7 +159,7 @@ def test_it_lists_the_accounts_with_the_lowest_balances_and_what_they_hold(tmp_p
         accounts = board.html(None).partition("<h2>Accounts")[2].partition("<h2>")[0]
     rows = re.findall(r"<bdi>(.*)</bdi></td><td .*>(.*)</td>\s*<td .*?>(.*?)</td>", accounts)
     assert (len(rows), "These are 15 of 21." in accounts) == (15, True)
-    assert rows[0] == (html.escape(HOSTILE), f"{balance:.2f}", "25")
+    assert rows[0] == (html.escape(HOSTILE), f"{balance:.2f}", "25 of 30")
 
 
 def test_it_fits_a_phone_and_its_calendar_has_dates(tmp_path):
@@ -176,3 +175,32 @@ def test_it_fits_a_phone_and_its_calendar_has_dates(tmp_path):
     assert sold == prices
     assert re.fullmatch(r"\d+ [A-Z][a-z]{2}", sold[0])
     assert "cpu: 20%" in seen["pointed_at"][1]
+
+
+def test_a_phone_shows_the_limits_and_the_times_of_quotes_that_came_seconds_apart(tmp_path):
+    cpu = replace(market().resources[0], per_account=Decimal(30))
+    terms = replace(market(), resources=(cpu, replace(cpu, name="link", per_account=Decimal(7))))
+    clock = HandClock(wall_clock() // 60_000 * 60_000 - 60_000)
+    with harness_for(tmp_path / "market.db", replace(terms, resources=(cpu,)), clock) as harness:
+        harness.buy(4)
+        harness.put_in_force(terms)
+        harness.wait(47_000)
+        harness.decline("acme")
+    with Board(str(tmp_path / "market.db")) as board:
+        page = render("mvno_server.watch", "watch.html", board=board.html(None), problem="")
+    (tmp_path / "page.html").write_text(page, "utf-8")
+    seen = look_at(tmp_path / "page.html", 390)
+    assert [label[-3:] for label in seen["ticks"][0]] == [":00", ":20", ":40"]
+    assert ("4 of 30" in seen["text"], "0 of 7" in seen["text"]) == (True, True)
+
+
+def test_a_quote_is_charted_against_the_floor_of_its_time(tmp_path):
+    with harness_for(tmp_path / "market.db", market(floor=2)) as harness:
+        assert harness.buy(1).paid == 2
+        harness.wait(60_000)
+        harness.put_in_force(market(floor=3))
+        assert harness.buy(1).paid == 3
+    with Board(str(tmp_path / "market.db")) as board:
+        page = board.html(None)
+    assert re.findall(r"<bdi>cpu</bdi>: ([^<]+)", page) == ["1×", "1×"]
+    assert "A floor has changed" in page
