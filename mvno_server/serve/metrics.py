@@ -95,9 +95,10 @@ class Metrics(Collector):
 
     def note_refusal(self, refusal: RefusalError) -> None:
         self.refusals[refusal.status.name] += 1
+        fields = {"status": refusal.status.name, "reason": str(refusal)}
         if refusal.outcome:
             self.turns[refusal.outcome] += 1
-        fields = {"status": refusal.status.name, "reason": str(refusal)}
+            fields["outcome"] = refusal.outcome
         if isinstance(refusal, AccountRefusedError):
             fields["account"] = refusal.account
         self._log.write("refused", once=False, **fields)

@@ -143,11 +143,11 @@ def shortage(result: pb.Result, quote: pb.Quote) -> str:
     short = names(result.short)
     if short and result.free:
         free = enumerate(by_resource(quote, result.free).items())
-        left = [f"{to_text(units)} {name}" for n, (name, units) in free if n in result.short]
+        left = [f"{to_text(units)} of {name}" for n, (name, units) in free if n in result.short]
         when = f" in the slot from {for_people(result.short_at_ms)}" if result.short_at_ms else ""
-        return f"the MVNO has too little {short} left{when}: {' and '.join(left)}"
+        return f"the MVNO has too little left{when}: only {' and '.join(left)}"
     if short:
-        return f"the MVNO has too little {short} left, and the demand may fit when slices end"
+        return f"the MVNO has too little left of {short}, and the demand may fit when slices end"
     return "the MVNO has too little capacity left"
 
 

@@ -14,8 +14,9 @@ from mvno_server.admin.send_directive import send_directive
 from mvno_server.ledger import open_ledger
 from mvno_server.writer.directives import GiveCredit, PutInForce
 from mvno_server.writer.leadership import Leadership
+from tenant_client import Mvno, Wallet
 from tests.support.commands import fails, wait_until
-from tests.support.markets import limited, market, prepaid
+from tests.support.markets import limited, market, prepaid, tenant
 from tests.support.turn import Turn, channel_to
 from tests.support.writer import HandClock, harness_for
 
@@ -138,3 +139,13 @@ def test_a_timed_market_tells_its_rules_moves_a_start_and_may_show_what_is_free(
     free = [(0, ["100"]), (HOUR, ["40"]), (3 * HOUR, ["100"])]
     assert spans == (free if show_free else [(0, [])])
     assert server.audit()["change"] == 1
+
+
+def test_a_booking_that_is_too_long_reaches_the_log_and_the_metrics(serve):
+    server = serve(terms=market(slot_seconds=3600, longest_seconds=7200))
+    with Mvno(server.address) as mvno:
+        assert mvno.rent(tenant(duration="3h"), Wallet()).outcome == "over_limit"
+    wait_until(lambda: server.events()[-1]["event"] == "refused")
+    logged = server.events()[-1]
+    assert (logged["outcome"], logged["account"]) == ("over_limit", "acme")
+    assert server.metric("dpos_turns_total", outcome="over_limit") == 1

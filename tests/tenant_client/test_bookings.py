@@ -31,7 +31,7 @@ def test_what_is_free_is_found_shown_and_named(serve, hour, cli, file):
             found = mvno.find(tenant(cpu=60, duration=f"{hours}h"), after=hour(3))
             assert (period(found), found.bill) == ((hour(start), hour(start + hours)), 60 * hours)
         short = mvno.rent(tenant(cpu=60, start=hour(6), duration="3h"), Wallet())
-        assert short.reason.endswith(f"from {for_people(hour(8).isoformat())}: 40 cpu")
+        assert short.reason.endswith(f"from {for_people(hour(8).isoformat())}: only 40 of cpu")
         spans = mvno.calendar(start=hour(2), end=hour(6.5))
         assert [span.free["cpu"] for span in spans] == [100, 40, 100]
         assert datetime.fromisoformat(spans[-1].end) == hour(7)

@@ -164,5 +164,5 @@ def test_a_closed_port_or_an_unknown_name_does_not_advise_tls(tmp_path, options)
 def test_a_demand_that_does_not_fit_is_told_what_is_short(serve):
     with Mvno(serve(terms=market(2)).address) as mvno:
         mvno.rent(tenant(cpu=60), Wallet())
-        assert "too little cpu left" in mvno.rent(tenant(value=1e6, cpu=50), Wallet()).reason
+        assert "too little left of cpu" in mvno.rent(tenant(value=1e6, cpu=50), Wallet()).reason
         assert "more cpu than" in mvno.rent(tenant(value=1e6, cpu=101), Wallet()).reason
