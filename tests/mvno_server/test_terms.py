@@ -134,3 +134,18 @@ def test_a_difference_is_plain_text_and_never_a_python_value():
     assert found["cost_tiers of cpu"] == (None, "1.5 above 50")
     assert found["show_free"] == (None, "true")
     assert "cost_tiers of gpu" not in found
+
+
+@pytest.mark.parametrize("pricing", ["dpos", "guarded", "myopic", "at-cost", "adaptive", "paced"])
+def test_raising_cost_floor_and_ceiling_alike_raises_the_price_by_as_much(tmp_path, pricing):
+    settings = {"pricing": pricing, "slot_seconds": 3600}
+    if pricing == "adaptive":
+        settings = {"pricing": pricing, "expected_tenants": 10}
+    period = Period(3_600_000_000, 3_607_200_000) if "slot_seconds" in settings else None
+    terms = market(cost=2, floor=4, ceiling=12, **settings)
+    with harness_for(tmp_path / "market.db", terms, HandClock(3_600_000_000)) as harness:
+        assert harness.buy(60, period=period)
+        (before,) = harness.committed.quote(period).prices
+        harness.put_in_force(market(cost=3, floor=6, ceiling=18, **settings))
+        (after,) = harness.committed.quote(period).prices
+    assert float(after / before) == pytest.approx(1.5)
