@@ -51,7 +51,7 @@ def send_directive(location: str, directive: Directive) -> Reply:
                     raise LedgerError(f"the server has not answered in {_PATIENCE} s")
                 leads = leads or ledger.lead()
                 if leads:
-                    obey_as_guest(ledger)
+                    obey_as_guest(ledger, wall_clock())
                 else:
                     time.sleep(0.05)
         except LedgerError as error:
@@ -69,13 +69,14 @@ def send_directive(location: str, directive: Directive) -> Reply:
     return reply
 
 
-def obey_as_guest(ledger: Ledger) -> None:
+def obey_as_guest(ledger: Ledger, now: int) -> None:
     """Carry out the directives that wait, at the time of the ledger's last entry.
 
     A later time from this machine's clock could end leases, or make the next server record a step.
+    So `now` is only noted, for statements.
     """
     batch = Batch(MarketState.resume(ledger))
-    replies = [(name, obey(batch, body)) for name, body in ledger.directives()]
+    replies = [(name, obey(batch, body, given_at=now)) for name, body in ledger.directives()]
     if replies:
         ledger.append(batch.rows, replies)
 

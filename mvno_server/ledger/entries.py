@@ -69,6 +69,8 @@ class Credit(Entry):
     account: str
     amount: Decimal
     reference: str
+    given_at: int | None = None
+    """If no server was up, the command's own clock. `at` is then that of the entry before."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -256,6 +258,8 @@ class Revocation(Ending):
     """1 for `revoke --refund`, whatever share the slice was sold with."""
     lowest_prices: Amounts = ()
     """Those that its refund was worked out from, listed as the slice's last quote was."""
+    given_at: int | None = None
+    """As for a `Credit`."""
 
 
 @dataclass(frozen=True, kw_only=True)

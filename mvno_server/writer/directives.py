@@ -77,10 +77,18 @@ def reply_in(answer: str) -> Reply:
     return Reply(entry, refusal)
 
 
-def obey(batch: Batch, body: str, *, trusts_names: bool = True, sells: bool = False) -> str:
+def obey(
+    batch: Batch,
+    body: str,
+    *,
+    trusts_names: bool = True,
+    sells: bool = False,
+    given_at: int | None = None,
+) -> str:
     """Record what a directive asks for, if it may be done, and get the answer to store.
 
-    A process that `sells` takes no terms that it could not price.
+    A process that `sells` takes no terms that it could not price. One that does not keep the
+    market's time passes its own clock's as `given_at`, which only statements read.
     """
     try:
         directive = _directive_in(body)
@@ -94,9 +102,9 @@ def obey(batch: Batch, body: str, *, trusts_names: bool = True, sells: bool = Fa
     ) as error:
         return json.dumps(Reply(refusal=f"the server cannot read this directive: {error}"))
     if isinstance(directive, Revoke):
-        return json.dumps(_revoke(batch, directive))
+        return json.dumps(_revoke(batch, directive, given_at))
     if isinstance(directive, GiveCredit):
-        return json.dumps(_give_credit(batch, directive))
+        return json.dumps(_give_credit(batch, directive, given_at))
     if directive.market.prepaid and not trusts_names:
         return json.dumps(Reply(refusal=UNPROVEN_NAMES))
     if sells and why_missing(directive.market, batch.state.policies):
@@ -123,7 +131,7 @@ def _checked_credit(name: str, number: str, reference: str) -> GiveCredit:
     return GiveCredit(account_of(checked_name(name)), exact, composed(reference))
 
 
-def _revoke(batch: Batch, directive: Revoke) -> Reply:
+def _revoke(batch: Batch, directive: Revoke, given_at: int | None) -> Reply:
     batch.fetch([directive.holder])
     state = batch.state
     held = batch.slices.get(directive.holder)
@@ -149,12 +157,13 @@ def _revoke(batch: Batch, directive: Revoke) -> Reply:
         reason=directive.reason,
         refund_share=share,
         lowest_prices=held.lowest_prices if share else (),
+        given_at=given_at,
     )
     batch.record_for(held, revocation)
     return Reply(state.last.seq)
 
 
-def _give_credit(batch: Batch, directive: GiveCredit) -> Reply:
+def _give_credit(batch: Batch, directive: GiveCredit, given_at: int | None) -> Reply:
     state = batch.state
     rows = batch.rows_of(holder_of_credit(directive.reference))
     if rows:
@@ -178,7 +187,7 @@ def _give_credit(batch: Batch, directive: GiveCredit) -> Reply:
             refusal=f"the balance of {excerpt(directive.account)} is {to_text(balance)}, "
             f"and must stay {'at 0 or above' if directive.amount < 0 else 'below 1e18'}"
         )
-    batch.record(Credit(at=state.time, **directive._asdict()))
+    batch.record(Credit(at=state.time, given_at=given_at, **directive._asdict()))
     return Reply(state.last.seq)
 
 

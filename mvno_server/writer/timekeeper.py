@@ -4,8 +4,8 @@ A lease lasts its term however the clock is set meanwhile: each step is recorded
 of every lease that is running. A step forward while no server runs looks like time that has passed.
 A booking in a timed market names its times, so steps do not move it.
 
-Only the server that leads has a Timekeeper, so only its clock reaches the ledger. A command that
-writes with no server up reads no clock (`admin/send_directive.py`), and readers only estimate
+Only the server that leads has a Timekeeper, so only its clock moves that time. A command that
+writes with no server up just notes its own (`admin/send_directive.py`), and readers only estimate
 (`admin/reader_time.py`).
 """
 

@@ -140,12 +140,16 @@ def operate(world, database, ledger):
             _lead_if_nobody_does(world, database, ledger)
 
 
+_FAST_BY = 3_600_000
+"""The operator's clock is wrong, by so many milliseconds."""
+
+
 def _lead_if_nobody_does(world, database, ledger):
     before = MarketState.resume(ledger)
     with suppress(LedgerError, Crash), Session(database) as guest:
         if guest.lead():
             world.note("the operator leads")
-            obey_as_guest(guest)
+            obey_as_guest(guest, before.time + _FAST_BY)
     after = MarketState.resume(ledger)
     assert (after.time, after.clock_steps) == (before.time, before.clock_steps), (
         "a guest has moved the time"

@@ -65,7 +65,7 @@ def mine(path, made="pass", prices="pass", learn="pass"):
 
 def as_guest(ledger, directive):
     ledger.leave_directive("1", body_of(directive))
-    obey_as_guest(ledger)
+    obey_as_guest(ledger, 0)
     reply = reply_in(ledger.answer_to("1"))
     ledger.forget_directive("1")
     return reply

@@ -1,6 +1,7 @@
 """What each account was credited, paid and held in a period.
 
-    records.py    reads the ledger, and yields each movement of money and each holding
+    dates.py      reads the ledger, and dates the entries that move money
+    records.py    yields each movement of money and each holding
     spool.py      sorts those by account, on disk
     summary.py    adds up one account at a time
     formats.py    writes text, CSV or JSON

@@ -5,11 +5,12 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from dpos.amounts import EXACT, demand_in_words
-from mvno_server.admin.history import rows_of_each_slice, rows_so_far
+from mvno_server.admin.history import rows_of_each_slice
+from mvno_server.admin.statement.dates import dated_entries
 from mvno_server.admin.time_range import TimeRange
 from mvno_server.ledger.base import Row
 from mvno_server.ledger.codec import decode
-from mvno_server.ledger.entries import Change, Credit, Ending, Entry, NewTerms, Sale
+from mvno_server.ledger.entries import Change, Credit, Ending, Entry, Sale
 from mvno_server.state.balances import Movement, MovementKind, move_money
 from mvno_server.state.market_state import MarketState
 from mvno_server.state.slices import Slice, sold
@@ -46,16 +47,9 @@ class Holding(NamedTuple):
 def postings(state: MarketState) -> Iterator[Posting]:
     """All that there have been, in the ledger's order, by the server's own rule."""
     balances: dict[str, Decimal] = {}
-    market = state.market_at(1)
-    has_new_terms = False
-    for row in rows_so_far(state):
-        if row.kind == NewTerms.kind:
-            market = state.market_at(row.seq)
-            has_new_terms = True
-        # Only the entries of slices and credits have a holder, and only they move money.
-        if not row.holder:
-            continue
-        entry = decode(row)
+    for row, entry in dated_entries(state):
+        market = state.market_at(row.seq)
+        has_new_terms = any(1 < terms.seq < row.seq for terms in state.terms_versions[:2])
         for movement in move_money(balances, entry, market):
             if isinstance(entry, Change) and not movement.amount:
                 continue
