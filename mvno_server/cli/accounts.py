@@ -17,7 +17,6 @@ from mvno_server.cli.options import (
     LedgerOption,
     UntilOption,
     open_to_show,
-    warn_if_unknown,
 )
 
 app = typer.Typer()
@@ -81,7 +80,7 @@ def statement(
     as_json: JsonFlag = False,
 ) -> None:
     """Show each account's balances, credits, payments, refunds and unit-hours in a period."""
-    from mvno_server.admin.account_names import parse_account
+    from mvno_server.admin.account_names import note_if_unknown, parse_account
     from mvno_server.admin.reader_time import state_at
     from mvno_server.admin.statement import formats
     from mvno_server.admin.statement.summary import Statement
@@ -92,7 +91,9 @@ def statement(
     only = None if account is None else parse_account(account)
     period = parse_time_range(start, end)
     with open_to_show(ledger) as opened:
-        warn_if_unknown(opened, only)
+        unknown = note_if_unknown(opened, only) if only else None
+        if unknown:
+            raise InputError(unknown)
         made = Statement(state_at(opened, wall_clock()), period, only)
     with made:
         if as_json or form is StatementFormat.JSON:

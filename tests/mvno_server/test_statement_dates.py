@@ -9,8 +9,9 @@ import pytest
 from dpos.plumbing.times import timestamp, wall_clock
 from mvno_server.admin.audit import audit
 from mvno_server.admin.send_directive import obey_as_guest
+from mvno_server.admin.statement.formats import write_text
 from mvno_server.writer.directives import GiveCredit, Revoke, body_of
-from tests.mvno_server.test_statements import HOUR, NOW, PREPAID, acme, hours, sums
+from tests.mvno_server.test_statements import HOUR, NOW, PREPAID, acme, hours, sums, written
 from tests.support.commands import run, run_json
 from tests.support.writer import HandClock, harness_for
 
@@ -38,6 +39,9 @@ def test_nor_is_the_refund_of_a_revocation(ledger):
         give_with_no_server(harness, Revoke(held.sale.holder, "repairs", True), NOW + 2 * HOUR)
         assert sums(acme(harness, hours(0, 2))) == [0, 100, 40, 0, 0, 60]
         assert sums(acme(harness, hours(2, 3))) == [60, 0, 0, 40, 0, 100]
+        assert acme(harness)["lines"][-1]["reason"] == "repairs"
+        text = written(write_text, harness.ledger, NOW)
+        assert f"revocation of slice {held.sale.slice_id}: repairs" in text
         assert audit(harness.ledger)["revocation"] == 1
 
 

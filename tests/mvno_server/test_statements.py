@@ -235,7 +235,7 @@ def test_the_command_takes_an_account_and_a_period_and_names_its_zone(open_marke
     assert day["accounts"]["acme"]["held"] == [{"resource": "cpu", "unit": "", "unit_hours": 120}]
     monkeypatch.setenv("TZ", "Asia/Tokyo")
     assert "2024-10-04 09:00 UTC+09:00" in run(*words).stdout
-    assert "did you mean 'acme'" in run(*words, "Acme").stderr
+    assert "did you mean 'acme'" in fails(*words, "Acme")
     assert "--from: " in fails(*words, "--from", "2024-10-05 09:00")
     assert "must be later" in fails(*words, "--from", "now", "--until", "2024-10-05 UTC")
 

@@ -28,6 +28,7 @@ _COLUMNS = (
     "starts_at",
     "expires_at",
     "demand",
+    "reason",
     "format",
 )
 
@@ -76,6 +77,8 @@ def _describe(posting: Posting) -> str:
     if not posting.slice_id:
         return posting.note
     words = f"{posting.note} of slice {posting.slice_id}"
+    if posting.reason:
+        words += f": {posting.reason}"
     if posting.demand:
         words += f": {posting.demand}"
     if posting.starts_at and posting.expires_at:
@@ -149,6 +152,7 @@ def _line_data(line: Line) -> Mapping[str, object]:
         "starts_at": timestamp(posting.starts_at),
         "expires_at": timestamp(posting.expires_at),
         "demand": posting.demand,
+        "reason": posting.reason,
     }
 
 

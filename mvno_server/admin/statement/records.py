@@ -10,7 +10,7 @@ from mvno_server.admin.statement.dates import dated_entries
 from mvno_server.admin.time_range import TimeRange
 from mvno_server.ledger.base import Row
 from mvno_server.ledger.codec import decode
-from mvno_server.ledger.entries import Change, Credit, Ending, Entry, Sale
+from mvno_server.ledger.entries import Change, Credit, Ending, Entry, Revocation, Sale
 from mvno_server.state.balances import Movement, MovementKind, move_money
 from mvno_server.state.market_state import MarketState
 from mvno_server.state.slices import Slice, sold
@@ -33,6 +33,8 @@ class Posting(NamedTuple):
     """For a sale or a change in a timed market, the period that the slice then had."""
     demand: str | None = None
     """For a sale or a change, what the slice then held, in words."""
+    reason: str | None = None
+    """For the refund of a revoked slice, why it was revoked."""
 
 
 class Holding(NamedTuple):
@@ -81,6 +83,8 @@ def _posting(state: MarketState, seq: int, entry: Entry, movement: Movement) -> 
     posting = Posting(
         account, entry.at, movement.kind, movement.change, movement.on_balance, slice_id, note
     )
+    if isinstance(entry, Revocation):
+        return posting._replace(reason=entry.reason)
     return _with_slice(posting, state, seq, entry) if isinstance(entry, Sale | Change) else posting
 
 

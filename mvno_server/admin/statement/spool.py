@@ -10,7 +10,9 @@ from mvno_server.state.balances import MovementKind
 
 # Amounts are stored as text, which keeps them exact.
 _TABLES = """
-CREATE TABLE postings (account, at, kind, amount, on_balance, slice_id, note, start, end, demand);
+CREATE TABLE postings (
+    account, at, kind, amount, on_balance, slice_id, note, start, end, demand, reason
+);
 CREATE TABLE holdings (account, resource, unit, unit_ms);
 """
 _INDEXES = """
