@@ -150,7 +150,7 @@ def test_a_timed_market_is_one_trial_and_says_why(tmp_path):
         ("", OWN.replace("tenants.csv", "other.csv"), None, "other.csv"),
         ("", OWN, 'vary = "load"\nvalues = [1]', "'load' cannot be varied in your own market"),
         ("", f"algorithms = ['fixed']\n{OWN}", None, "algorithms: fixed is a baseline for"),
-        ("prepaid = true", OWN, None, "does not check credit"),
+        ("prepaid = true\nopening_balance = 50", OWN, None, "does not check credit"),
     ],
 )
 def test_a_wrong_use_of_an_own_market_is_refused(tmp_path, settings, head, sweep, message):
