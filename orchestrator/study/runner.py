@@ -111,6 +111,9 @@ def _pool(workers: int | None) -> Iterator[Workers]:
             # Leaving the pool would wait for every task that was submitted.
             for worker in set(multiprocessing.active_children()) - others:
                 worker.kill()
+            # The pool would wait for ever for the rest of an answer that a worker was sending,
+            # since it holds that pipe open itself. It has no public way to close it.
+            pool._result_queue._writer.close()  # type: ignore[attr-defined]
             if isinstance(error, BrokenExecutor):
                 raise DposError("a worker died; run the same command again to resume") from None
             raise

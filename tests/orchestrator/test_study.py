@@ -3,6 +3,9 @@ import os
 import signal
 import site
 import subprocess
+import threading
+import time
+from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack, contextmanager
 
 import numpy as np
@@ -14,7 +17,7 @@ from orchestrator import api
 from orchestrator.study.estimate import Estimate, from_sums, mean_of, quotient_of
 from orchestrator.study.figures import series_of
 from orchestrator.study.plan import Sweep, named, varying
-from orchestrator.study.runner import Runner
+from orchestrator.study.runner import Runner, _pool
 from orchestrator.study.samples import Samples, Size
 from tests.support.commands import (
     EXAMPLES,
@@ -67,6 +70,23 @@ def test_an_interrupted_study_resumes_to_the_same_tables(own, tmp_path):
     assert "chunks were done before" in run(*study, "--out", tmp_path).stderr
     assert tables(tmp_path) == expected
     assert "done before" not in run(*study, "--out", tmp_path, "--seed", 1, "--trials", 2).stderr
+
+
+def test_an_interruption_does_not_wait_for_an_answer_that_was_half_sent():
+    busy = threading.Event()
+
+    def stop_reading(_):
+        """This runs on the thread that reads answers, so the large one fills the pipe."""
+        busy.set()
+        time.sleep(1)
+
+    with pytest.raises(KeyboardInterrupt), _pool(1) as workers:
+        workers.submit(time.sleep, 0.1).add_done_callback(stop_reading)
+        large = workers.submit(bytes, 10**6)
+        busy.wait()
+        time.sleep(0.3)
+        raise KeyboardInterrupt
+    assert isinstance(large.exception(), BrokenExecutor)
 
 
 @contextmanager
