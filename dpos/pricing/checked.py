@@ -10,7 +10,7 @@ import sys
 import threading
 from collections import deque
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager, redirect_stdout, suppress
 from dataclasses import dataclass, replace
 from traceback import extract_tb
 from typing import Any
@@ -73,8 +73,9 @@ class Checked:
         self._markets = len(terms.cost)
         with self.guarding("__init__"):
             self.original = kind(terms.map(_read_only), *more)
-            if not isinstance(getattr(self.original, "memory", None), dict):
-                raise _NonsenseError("must call super().__init__(terms), which makes self.memory")
+            # A policy that does not learn has no need to call super().__init__.
+            if not isinstance(vars(self.original).setdefault("memory", {}), dict):
+                raise _NonsenseError("must leave self.memory a dictionary")
 
     def prices(
         self, sold: Array, learned: Mapping[str, Array], leads: NDArray[np.int64] | None = None
@@ -89,6 +90,15 @@ class Checked:
                 posted = policy.prices_at(leads, _read_only(sold))
             if not _holds_the_same(policy.memory, memory):
                 raise _NonsenseError("changed self.memory, which only `learn` may do")
+            return _checked_prices(posted, sold)
+
+    def prices_freely(self, sold: Array) -> Array:
+        """What the user's object itself posts, in any form that NumPy can stretch to `sold`."""
+        with self.guarding("prices"):
+            posted = self.original.prices(_read_only(sold))
+            with suppress(ValueError, TypeError):
+                if posted is not None:
+                    posted = np.broadcast_to(np.asarray(posted, dtype=float), sold.shape)
             return _checked_prices(posted, sold)
 
     def learned_from(self, turn: Turn, learned: Mapping[str, Array]) -> dict[str, Array]:

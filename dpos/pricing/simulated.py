@@ -1,7 +1,8 @@
 """A user's own policy in a simulation, where a stand-in makes the calls that a live MVNO would.
 
-One thing differs. Some rules of `learn` exist only so that a ledger can hold what was learned. To
-break them harms no simulated figure, so the live message is a warning here, and the policy goes on.
+One thing differs. Some rules exist only so that a ledger can hold what was learned, and replay it.
+To break them harms no simulated figure, so the live message is a warning here, and the policy goes
+on, unchecked.
 """
 
 import warnings
@@ -38,14 +39,27 @@ class _StandIn(Policy):
     def __init__(self, terms: Terms) -> None:
         super().__init__(terms)
         self._checked = Checked(self.origin, self.kind, terms)
+        self._can_be_served = True
 
     def prices(self, sold: Array) -> Array:
-        return self._checked.prices(sold, {}) if len(sold) else sold
+        if not len(sold):
+            return sold
+        if not self._can_be_served:
+            return self._checked.prices_freely(sold)
+        try:
+            return self._checked.prices(sold, {})
+        except InputError as refusal:
+            # If the fault is more than a ledger's rule, this raises it again.
+            prices = self._checked.prices_freely(sold)
+            self._go_on_freely(refusal)
+            return prices
+
+    def _go_on_freely(self, refusal: InputError) -> None:
+        self._can_be_served = False
+        warnings.warn(f"a live MVNO would refuse this policy's turn: {refusal}", stacklevel=1)
 
 
 class _LearningStandIn(_StandIn):
-    _can_be_served = True
-
     def learn(self, turn: Turn) -> None:
         if not self._can_be_served:
             self._learn_freely(turn)
@@ -55,8 +69,7 @@ class _LearningStandIn(_StandIn):
         except InputError as refusal:
             # If the fault is more than a ledger's rule, this raises it again.
             self._learn_freely(turn)
-            self._can_be_served = False
-            warnings.warn(f"a live MVNO would refuse this policy's turn: {refusal}", stacklevel=1)
+            self._go_on_freely(refusal)
 
     def _learn_freely(self, turn: Turn) -> None:
         with self._checked.guarding("learn"):

@@ -153,6 +153,6 @@ def test_compare_takes_a_users_policy_and_explains_a_wrong_one(tmp_path):
     assert "must define Cubic" in fails(*compare, f"{EXAMPLES}/quadratic.py:Cubic")
     assert "did you mean 'genetic'" in fails(*compare, "genetik")
     source = (EXAMPLES / "quadratic.py").read_text()
-    for old, new, cause in (("sold**2", "-9", "none below 0"), ("sold**2", "slod", "NameError")):
+    for old, new, cause in (("sold**2", "-9", "not below 0"), ("sold**2", "slod", "NameError")):
         (file := tmp_path / "mine.py").write_text(source.replace(old, new))
         assert cause in fails(*compare, f"{file}:Quadratic")

@@ -66,8 +66,7 @@ def simulations(named):
     [
         ({"prices": "p = self.terms.cost; p += 1"}, "line 9: .*make a new array"),
         ({"prices": "sold *= 0.5"}, "line 9: .*make a new array"),
-        ({"prices": "self.factor += 1"}, "line 8: .*changed self.factor"),
-        ({"prices": "return self.terms.floor[0]"}, r"line 8: .*the shape \(1,\)"),
+        ({"prices": "return np.ones(3)"}, r"line 8: .*the shape \(3,\)"),
         ({"prices": "return None"}, "line 8: .*None, which is no NumPy array"),
         ({"prices": "return sold * np.nan"}, "line 8: .*returned nan"),
         ({"prices": "raise SystemExit"}, "line 9: Mine failed: SystemExit"),
@@ -104,6 +103,32 @@ def test_what_only_a_ledger_forbids_is_a_warning_and_the_prices_are_right(tmp_pa
     revenue = 10 * (2 + 4 + 8)
     assert simulated.revenue == compared.scores["Mine"].revenue == revenue
     assert studied["algorithms"]["Mine"]["revenue"] == pytest.approx([revenue])
+
+
+@pytest.mark.parametrize(
+    "prices",
+    ["self.cached = self.terms.floor", "return self.terms.floor[0]", "return [200]", "return 200"],
+)
+def test_prices_that_released_simulations_took_are_a_warning_and_are_right(tmp_path, prices):
+    named = mine(tmp_path, prices=prices)
+    results = []
+    for simulation in simulations(named):
+        with pytest.warns(UserWarning, match=f"would refuse.*{re.escape(live_message(named))}"):
+            results.append(simulation())
+    simulated, compared, studied = results
+    assert simulated.revenue == compared.scores["Mine"].revenue == 3 * 10 * 2
+    assert studied["algorithms"]["Mine"]["revenue"] == pytest.approx([3 * 10 * 2])
+
+
+def test_a_policy_need_not_call_its_bases_init():
+    class Own(Policy):
+        def __init__(self, terms):
+            self.terms = terms
+
+        def prices(self, sold):
+            return self.terms.floor
+
+    assert api.simulate(CASE, pricing=Own, optimum=False).revenue == 3 * 10 * 2
 
 
 def test_a_class_from_python_is_checked_too():
