@@ -1,10 +1,11 @@
 """Reading a timed market's calendar, which comes in pages. It tells the MVNO of no demand."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
-from dpos.amounts import EXACT, ZERO
+from dpos.amounts import EXACT, ZERO, bill
+from dpos.changes import Claim, reordered
 from dpos.plumbing.times import timestamp
 from dpos.v1 import market_pb2 as pb
 from tenant_client.network.connection import Connection
@@ -81,6 +82,22 @@ def _as_sent(
             free = by_resource(page.quote, span.free) if span.free else None
             yield Run(span.start_ms, end, by_resource(page.quote, span.prices), free)
         page = connection.get_prices(calendar_from_ms=since)
+
+
+def cost_of(calendar: Calendar, claims: Sequence[Claim], names: Sequence[str]) -> Decimal | None:
+    """What claims on these resources cost in the slots to come. None if they pass the horizon."""
+    slot = calendar.posted.quote.period.slot_ms
+    last = max((claim.slots.stop for claim in claims if claim.slots), default=0)
+    if not calendar.runs or calendar.runs[-1].end < last * slot:
+        return None
+    prices: list[Decimal] = []
+    unit_slots: list[Decimal] = []
+    for run in calendar.runs:
+        for demand, slots in claims:
+            shared = range(max(slots.start, run.start // slot), min(slots.stop, run.end // slot))
+            prices += reordered(tuple(run.prices.values()), list(run.prices), names)
+            unit_slots += [EXACT.multiply(units, len(shared)) for units in demand]
+    return bill(prices, unit_slots)
 
 
 def span_of(run: Run) -> Span:

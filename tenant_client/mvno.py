@@ -9,13 +9,13 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Self
 
-from dpos.amounts import EXACT, ZERO, to_text, total
+from dpos.amounts import EXACT, ZERO, to_text
 from dpos.errors import DposError, InputError, excerpt
 from dpos.files.times import parse_time, read_option
 from dpos.outcome import Outcome
 from dpos.plumbing.address import DEFAULT_ADDRESS, parse_addresses
 from dpos.v1 import market_pb2 as pb
-from tenant_client.calendar import Calendar, read_calendar, span_of
+from tenant_client.calendar import Calendar, cost_of, read_calendar, span_of
 from tenant_client.model.tenant import Start, Tenant
 from tenant_client.network.connection import Connection
 from tenant_client.network.grpc_network import GrpcNetwork
@@ -33,7 +33,7 @@ from tenant_client.turns.answers import (
 )
 from tenant_client.turns.buying import buy, purchase_with
 from tenant_client.turns.change import Change, with_demand_of
-from tenant_client.turns.forfeits import Confirm, Consent, Loss, loss_of
+from tenant_client.turns.forfeits import Confirm, Consent, Loss, loss_of_release
 from tenant_client.turns.holdings import Holdings, reconcile, store_slice
 from tenant_client.wallet import OpenWallet, Wallet, copy_of_each_label, open_wallet
 
@@ -195,7 +195,10 @@ class Mvno:
                 record, found = held.live[0]
                 wanted = with_demand_of(found, tenant) if keep_demand else tenant
                 change = Change(wanted, record, found, now=held.now)
-                if consent.covers(change.loss):
+                loss = change.loss
+                if confirm and loss.forfeit:
+                    loss = loss._replace(payment=self._cost_of(change))
+                if consent.covers(loss):
                     break
             rental = self._make_change(change, keys, held)
         if rental.outcome is Outcome.DECLINED:
@@ -213,8 +216,7 @@ class Mvno:
             while True:
                 held = self._some_slice(wallet, keys)
                 notes += held.notes
-                losses = [loss_of(*one, None, held.now) for one in held.live]
-                loss = Loss(total(one.paid for one in losses), total(one.refund for one in losses))
+                loss = loss_of_release(held.live, held.now)
                 if consent.covers(loss):
                     break
             receipts = []
@@ -246,6 +248,12 @@ class Mvno:
     def _balance(self, name: str) -> Balance:
         answer = self._connection.get_balance(name)
         return Balance(answer.account, amount_in(answer.balance))
+
+    def _cost_of(self, change: Change) -> Decimal | None:
+        """By the calendar, since a quote would hold up other tenants while the owner decides."""
+        quote = change.slice.quote
+        until = max(claim.slots.stop for claim in change.added) * quote.period.slot_ms
+        return cost_of(self._calendar(None, until), change.added, list(quote.resources))
 
     def _make_change(self, change: Change, keys: OpenWallet, held: Holdings) -> Rental:
         record = held.live[0].record
@@ -291,6 +299,8 @@ class Mvno:
         return held
 
     def _no_slice_error(self, wallet: Wallet, keys: OpenWallet, held: Holdings) -> DposError:
+        if wallet.path and not wallet.path.exists():
+            return DposError(f"the wallet {wallet.path} does not exist, so it has no slice")
         place = self._connection.name
         nothing = f"{wallet.path or 'the wallet'} holds the key to no slice at {place}"
         others = [one.label for one in copy_of_each_label(wallet) if one.label != keys.label]

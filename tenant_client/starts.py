@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from dpos.plumbing.times import for_people, wall_clock
 from dpos.v1 import market_pb2 as pb
-from tenant_client.model.tenant import Tenant, requested_start, wait_of
+from tenant_client.model.tenant import Tenant, requested_end, requested_start, wait_of
 
 _NOTICEABLE_MS = 60_000
 
@@ -28,6 +28,15 @@ def start_asked(tenant: Tenant) -> str:
         return tenant.start.isoformat()
     wait = wait_of(tenant)
     return "" if wait is None else f"+{wait.total_seconds():.3f}s"
+
+
+def asks_for_period(tenant: Tenant, period: tuple[str, str], bought_with: str | None) -> bool:
+    """False if a part of the period that the tenant names is not that of this slice."""
+    start, end = (round(1000 * datetime.fromisoformat(time).timestamp()) for time in period)
+    # Only whether there are slots matters here, and not their length.
+    timed = pb.Period(start_ms=start, end_ms=end, slot_ms=1)
+    has_start = not check_start(tenant, timed, bought_with).differs
+    return has_start and requested_end(tenant, start) in (None, end)
 
 
 def check_start(tenant: Tenant, period: pb.Period, bought_with: str | None) -> StartCheck:

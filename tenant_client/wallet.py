@@ -65,6 +65,12 @@ class KeyRecord:
         return self.receipt["state"] if self.receipt else None
 
     @property
+    def period(self) -> tuple[str | None, str | None] | None:
+        if not self.receipt:
+            return None
+        return self.receipt.get("starts_at"), self.receipt.get("expires_at")
+
+    @property
     def slice_id(self) -> str | None:
         return self.receipt["slice_id"] if self.receipt else None
 

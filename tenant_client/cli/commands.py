@@ -29,9 +29,12 @@ from dpos.plumbing.help_steps import (
 from tenant_client.calendar import span_of
 from tenant_client.cli.messages import (
     describe_change,
+    describe_coming_change,
+    describe_coming_release,
     describe_difference,
     describe_list,
     describe_loss,
+    describe_other_period,
     describe_prices,
     describe_release,
     describe_rent,
@@ -50,6 +53,7 @@ from tenant_client.model.tenant_file import tenant_name
 from tenant_client.mvno import times_between
 from tenant_client.rental import Rental, Span, rental_data
 from tenant_client.turns.answers import prices_in, same_demand
+from tenant_client.turns.forfeits import Loss
 from tenant_client.wallet import Wallet
 
 if TYPE_CHECKING:
@@ -241,13 +245,13 @@ def change(
 ) -> None:
     """Make the slice match the file: demand, period and template. Exits with 3 if not made.
 
-    With --label, --start, --duration and --end change just what they name. With none of the three,
-    the slice takes the file's demand and template, and keeps its period.
+    A slice with a label never takes the file's period. If you give it a start, a duration or an
+    end, only that changes. If you give none, it takes the file's demand and template.
     """
     # All labels share the file, so what it holds may be meant for another of them.
     tenant = files.load(period, file_period=label is None)
     keep_demand = label is not None and period.is_given and not with_demand
-    confirm = forfeits.confirm("change", as_json=as_json)
+    confirm = forfeits.confirm(describe_coming_change, as_json=as_json)
     with server.connect() as mvno:
         rental = mvno.change(
             tenant, files.wallet(tenant.name), label=label, keep_demand=keep_demand, confirm=confirm
@@ -283,14 +287,25 @@ def release(
 ) -> None:
     """End the tenant's slice and free its capacity. A timed market may refund a share."""
     wallet = files.wallet()
-    confirm = forfeits.confirm("release", as_json=as_json)
+
+    def question(loss: Loss) -> str:
+        differs = loss.old_period and files.has_other_period(loss.old_period)
+        return describe_coming_release(loss, files.tenant if differs else None)
+
+    confirm = forfeits.confirm(question, as_json=as_json)
     with server.connect() as mvno:
         rental = mvno.release(wallet, label=label, confirm=confirm)
+    if rental.starts_at and rental.expires_at:
+        period = rental.starts_at, rental.expires_at
+        if files.has_other_period(period):
+            note = describe_other_period(period, files.tenant)
+            rental = replace(rental, notes=(*rental.notes, note))
     _print_notes(rental.notes)
     if rental.forfeit and not confirm:
         _print_notes([describe_loss("release", rental)])
     if as_json:
         data = {"slice_id": rental.slice_id, "state": rental.state, "label": rental.label}
+        data |= {"starts_at": rental.starts_at, "expires_at": rental.expires_at}
         print_json(data | _refund_data(rental) | {"notes": rental.notes})
     else:
         print(describe_release(rental))

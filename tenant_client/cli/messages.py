@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
+from pathlib import Path
 
 from dpos.amounts import EXACT, demand_in_words
 from dpos.names import composed
@@ -83,14 +84,36 @@ def describe_change(name: str, rental: Rental) -> str:
 
 
 def describe_release(rental: Rental) -> str:
-    """The slice's end, and what came back."""
-    return f"Slice {rental.slice_id} is {rental.state}.{_describe_refund(rental)}"
+    """The slice's end, the period that it gave up, and what came back."""
+    words = f"Slice {rental.slice_id} is {rental.state}."
+    if rental.starts_at and rental.expires_at:
+        words += f" Its period was {period_in_words(rental.starts_at, rental.expires_at)}."
+    return words + _describe_refund(rental)
 
 
-def describe_coming_loss(what: str, loss: Loss) -> str:
-    """What a "change" or a "release" is about to lose. The MVNO may yet refuse a change."""
-    subject = "if it is made, this change" if what == "change" else f"this {what}"
-    words = f"{subject} {_describe_money(loss.forfeit, loss.refund)}"
+def describe_other_period(period: tuple[str, str], file: Path) -> str:
+    """For a release whose file may have been meant for another slice."""
+    return f"the slice's period, {period_in_words(*period)}, is not the one in {file}"
+
+
+def describe_coming_release(loss: Loss, other_file: Path | None) -> str:
+    """What a release is about to lose. `other_file` is the tenant's, if it has another period."""
+    words = f"this release {_describe_money(loss.forfeit, loss.refund)}"
+    if not loss.old_period:
+        return words
+    if other_file:
+        return f"{describe_other_period(loss.old_period, other_file)}; {words}"
+    return f"the slice's period is {period_in_words(*loss.old_period)}; {words}"
+
+
+def describe_coming_change(loss: Loss) -> str:
+    """What a change is about to cost and to lose. The MVNO may yet refuse it."""
+    cost = ""
+    if loss.payment is not None:
+        cost = f"costs {figure(loss.payment)} at the current prices, "
+    if loss.payment == 0:
+        cost = "costs nothing more, "
+    words = f"if it is made, this change {cost}{_describe_money(loss.forfeit, loss.refund)}"
     if loss.old_period and loss.new_period:
         old, new = period_in_words(*loss.old_period), period_in_words(*loss.new_period)
         return f"the period {old} would become {new}; {words}"
@@ -101,10 +124,12 @@ def describe_loss(what: str, rental: Rental) -> str:
     """What a "change" or a "release" has lost."""
     words = f"this {what} {_describe_money(rental.forfeit, rental.refund)}"
     old = _old_period(rental)
-    if old and rental.starts_at and rental.expires_at:
-        new = period_in_words(rental.starts_at, rental.expires_at)
-        return f"{words}: the period was {old}, and is {new}"
-    return words
+    if not rental.starts_at or not rental.expires_at:
+        return words
+    period = period_in_words(rental.starts_at, rental.expires_at)
+    if what == "release":
+        return f"{words}: the period was {period}"
+    return f"{words}: the period was {old}, and is {period}" if old else words
 
 
 def _describe_money(forfeit: Decimal, refund: Decimal) -> str:

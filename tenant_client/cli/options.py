@@ -2,6 +2,7 @@
 
 import sys
 import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -13,12 +14,12 @@ from dpos.errors import InputError
 from dpos.files.times import parse_duration, parse_end, parse_start, read_option
 from dpos.names import file_name
 from dpos.plumbing.address import DEFAULT_ADDRESS
-from tenant_client.cli.messages import describe_coming_loss
 from tenant_client.model.tenant import Tenant
 from tenant_client.model.tenant_file import load_tenant, tenant_name
 from tenant_client.mvno import Mvno
+from tenant_client.starts import asks_for_period
 from tenant_client.turns.forfeits import Confirm, Loss
-from tenant_client.wallet import Wallet
+from tenant_client.wallet import Wallet, copy_of_each_label
 
 Label = Annotated[
     str | None,
@@ -99,7 +100,7 @@ class ForfeitOptions:
         bool, typer.Option("--yes", "-y", help="Do not ask before money is forfeited.")
     ] = False
 
-    def confirm(self, what: str, *, as_json: bool) -> Confirm | None:
+    def confirm(self, describe: Callable[[Loss], str], *, as_json: bool) -> Confirm | None:
         """What asks a person at a terminal. None for a script, which is told afterwards."""
         has_terminal = all(end and end.isatty() for end in (sys.stdin, sys.stderr))
         feeds_a_program = as_json and not sys.stdout.isatty()
@@ -107,7 +108,7 @@ class ForfeitOptions:
             return None
 
         def ask(loss: Loss) -> bool:
-            question = f"warning: {describe_coming_loss(what, loss)}. Go on? [y/N] "
+            question = f"warning: {describe(loss)}. Go on? [y/N] "
             print(question, end="", file=sys.stderr, flush=True)
             return sys.stdin.readline().strip().casefold() in ("y", "yes")
 
@@ -137,6 +138,16 @@ class TenantFiles:
             end=period.end,
             file_period=file_period,
         )
+
+    def has_other_period(self, period: tuple[str, str]) -> bool:
+        """Whether the file asks for another period than this one, which a slice of its has."""
+        try:
+            tenant = load_tenant(self.tenant)
+        except InputError:
+            return False  # A release needs only the name, so the rest must not stop it.
+        records = [record for keys in copy_of_each_label(self.wallet()) for record in keys.records]
+        starts = [record.start for record in records if record.period == period]
+        return not any(asks_for_period(tenant, period, start) for start in starts or [None])
 
     def wallet(self, name: str | None = None) -> Wallet:
         """The wallet of the tenant with this name, by default the name in the file."""

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from dpos import templates
 from dpos.amounts import EXACT, ZERO, to_text
-from dpos.changes import Claim, accepts_change, change_bill, reordered
+from dpos.changes import Claim, accepts_change, additions, change_bill, reordered
 from dpos.errors import DposError, InputError
 from dpos.outcome import Outcome
 from dpos.plumbing.times import timestamp, wall_clock
@@ -26,6 +26,7 @@ from tenant_client.rental import Rental
 from tenant_client.starts import check_start, start_asked
 from tenant_client.turns.answers import (
     by_resource,
+    claim_of,
     lacks_template,
     notes_on_slots,
     prices_in,
@@ -33,7 +34,7 @@ from tenant_client.turns.answers import (
     shortage,
     slots_touched,
 )
-from tenant_client.turns.forfeits import Loss, loss_of
+from tenant_client.turns.forfeits import Loss, loss_of, period_in_iso
 from tenant_client.turns.purchase import DENIALS, denied, receive, receive_end
 from tenant_client.wallet import KeyRecord, Move
 
@@ -47,10 +48,6 @@ def with_demand_of(held: pb.Slice, tenant: Tenant) -> Tenant:
     if held.HasField("template"):
         object.__setattr__(kept, "template", Template(**templates.from_message(held.template)))
     return kept
-
-
-def _in_iso(start: int, end: int) -> tuple[str, str]:
-    return str(timestamp(start)), str(timestamp(end))
 
 
 class Change:
@@ -67,6 +64,8 @@ class Change:
         """The new start, if the change moves it."""
         self.loss = Loss()
         """What it should refund and forfeit."""
+        self.added: list[Claim] = []
+        """What it pays for in a timed market, in the slice's order of resources."""
         self._request = pb.Change(key=record.secret, number=held.changes + 1)
         self._record = record
         self._start_asked = record.start
@@ -126,10 +125,12 @@ class Change:
                 f"{check.note}; to give up part of it, give {timestamp(old.start_ms)} as the start"
             )
         slots = slots_touched(pb.Period(start_ms=start, end_ms=end, slot_ms=old.slot_ms))
+        self.added = additions(claim_of(self.slice), Claim(demand, slots))
         self.loss = loss_of(self._record, self.slice, Claim(demand, slots), now)
         if (start, end) != (old.start_ms, old.end_ms):
             self.loss = self.loss._replace(
-                old_period=_in_iso(old.start_ms, old.end_ms), new_period=_in_iso(start, end)
+                old_period=period_in_iso(old.start_ms, old.end_ms),
+                new_period=period_in_iso(start, end),
             )
 
     def _open(self, stream: Stream) -> pb.NegotiateResponse:

@@ -1,15 +1,17 @@
 """What a tenant gets back, and what it loses, when it gives up slots of a timed market."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from decimal import Context, Decimal
 from typing import NamedTuple
 
-from dpos.amounts import EXACT, ZERO, Amounts, dot
+from dpos.amounts import EXACT, ZERO, Amounts, dot, total
 from dpos.changes import Claim
 from dpos.errors import DposError
+from dpos.plumbing.times import timestamp
 from dpos.refunds import Payments, freed_by, refund_before_start, refund_for
 from dpos.v1 import market_pb2 as pb
 from tenant_client.turns.answers import amount_in, claim_of, state_of
+from tenant_client.turns.holdings import Holding
 from tenant_client.wallet import KeyRecord
 
 _LIKE_A_BILL = Context(prec=12)
@@ -25,7 +27,10 @@ class Loss(NamedTuple):
     refund: Decimal = ZERO
     old_period: tuple[str, str] | None = None
     new_period: tuple[str, str] | None = None
-    """The start and the end in ISO 8601 form. Both periods are set if a change gives another."""
+    """The start and the end in ISO 8601 form. A release has only the old period, and a change
+    has both if they differ."""
+    payment: Decimal | None = None
+    """What a change would cost at the calendar's prices; None if the calendar does not tell."""
 
     @property
     def forfeit(self) -> Decimal:
@@ -52,6 +57,21 @@ class Consent:
             raise DposError("that was not confirmed, so the slice is as it was")
         self._agreed = loss.forfeit
         return False
+
+
+def period_in_iso(start: int, end: int) -> tuple[str, str]:
+    """A period as a `Loss` has it."""
+    return str(timestamp(start)), str(timestamp(end))
+
+
+def loss_of_release(live: Sequence[Holding], now: int) -> Loss:
+    """For all the slices of a label, with the period of the newest."""
+    losses = [loss_of(*one, None, now) for one in live]
+    loss = Loss(total(one.paid for one in losses), total(one.refund for one in losses))
+    if not live or not live[0].slice.quote.period.slot_ms:
+        return loss
+    period = live[0].slice.quote.period
+    return loss._replace(old_period=period_in_iso(period.start_ms, period.end_ms))
 
 
 def loss_of(record: KeyRecord, held: pb.Slice, new: Claim | None, now: int) -> Loss:

@@ -50,6 +50,7 @@ def test_what_an_account_may_not_buy_is_an_outcome_and_buys_nothing(serve, hour,
         done = cli(*words, *mine, "--json")
         assert (done.data["refund"], done.data["forfeit"]) == (refund, forfeit)
         assert f"forfeits {forfeit} of what was paid, and refunds {refund}" in done.stderr
+    file.write_text(file.read_text().replace("4h", "3h"))
     again = cli("release", *mine, "--json")
     assert (again.data["refund"], again.data["forfeit"], again.stderr) == (0, 0, "")
     assert "is 96." in cli("balance", *mine).stdout
@@ -107,10 +108,70 @@ def test_a_terminal_is_asked_before_money_is_forfeited(serve, hour, cli, file):
     assert (code, server.slices()[0]["state"]) == (1, "scheduled")
     code, shown = at_a_terminal("change", *mine, "--duration", "2h", typed=b"y\n")
     old, new = (f"from {for_people(str(hour(0)))} until {for_people(str(hour(n)))}" for n in (4, 2))
-    assert f"the period {old} would become {new}; if it is made, this change forfeits 2 " in shown
+    assert f"the period {old} would become {new}; if it is made, this change costs no" in shown
+    assert "forfeits 2 of what was paid, and refunds 18. Go on?" in shown
     assert (code, "Go on?" in shown, "Refund: 18. Forfeited: 2." in shown) == (0, True, True)
     code, shown = at_a_terminal("release", *mine, "--yes", typed=b"n\n")
     assert (code, "Go on?" in shown, server.slices()[0]["state"]) == (0, False, "released")
+
+
+@pytest.mark.parametrize("is_relative", [False, True])
+def test_a_release_names_its_period_and_says_if_the_file_has_another(
+    serve, hour, cli, file, is_relative
+):
+    at = ("--mvno", serve(terms=REFUNDING).address)
+    first, second = file.with_name("match1.toml"), file.with_name("match2.toml")
+    starts = ("in 2 days", "in 3 days") if is_relative else (hour(0), hour(24))
+    for path, start in zip((first, second), starts, strict=True):
+        path.write_text(f'start = "{start}"\n{file.read_text()}')
+    rented = cli("rent", first, *at, "--json").data
+    period = f"from {for_people(rented['starts_at'])} until {for_people(rented['expires_at'])}"
+    other = f"the slice's period, {period}, is not the one in {second}"
+
+    assert f"period is {period}; this" in at_a_terminal("release", first, *at, typed=b"n\n")[1]
+    assert f"{other}; this release" in at_a_terminal("release", second, *at, typed=b"n\n")[1]
+    done = cli("release", second, *at, "--yes")
+    assert f"is released. Its period was {period}." in done.stdout
+    assert other in done.stderr
+    assert f": the period was {period}" in done.stderr
+    again = cli("release", first, *at, "--json").data
+    assert (again["starts_at"], again["notes"]) == (rented["starts_at"], [])
+
+
+def test_a_release_needs_no_valid_period_in_the_file(serve, hour, cli, file):
+    mine = (file, "--mvno", serve(terms=REFUNDING).address, "--json")
+    cli("rent", *mine, "--start", hour(0))
+    file.write_text(file.read_text().replace("4h", "a while"))
+    assert cli("release", *mine).data["state"] == "released"
+
+
+@pytest.mark.parametrize(("start", "cpu"), [(2, 10), (2, 15), (-1, 5), (20, 10)])
+def test_the_question_before_a_move_has_its_payment(serve, hour, start, cpu):
+    wallet, asked = Wallet(), []
+
+    def confirm(loss):
+        asked.append(loss.payment)
+        return True
+
+    with Mvno(serve(terms=replace(REFUNDING, pricing=market().pricing)).address) as mvno:
+        mvno.rent(tenant(cpu=10, value=1e6, start=hour(0), duration="4h"), wallet)
+        moved = mvno.change(tenant(cpu=cpu, value=1e6, start=hour(start)), wallet, confirm=confirm)
+    assert moved.payment > 0
+    assert asked == [pytest.approx(moved.payment, rel=Decimal("1e-6"))]
+
+
+def test_a_terminal_is_told_what_a_move_costs(serve, hour, cli, file):
+    mine = (file, "--mvno", serve(terms=REFUNDING).address)
+    cli("rent", *mine, "--start", hour(0))
+    _, shown = at_a_terminal("change", *mine, "--start", hour(3), typed=b"n\n")
+    assert "costs 30 at the current prices, forfeits 3 of what was paid, and refunds 27" in shown
+    _, shown = at_a_terminal("change", *mine, "--start", hour(1000), typed=b"n\n")
+    assert "this change forfeits 4 " in shown
+
+
+def test_a_wallet_whose_file_does_not_exist_says_so(serve, tmp_path):
+    with Mvno(serve().address) as mvno, pytest.raises(DposError, match=r"tv\.json does not exist"):
+        mvno.change(tenant(cpu=10), Wallet(tmp_path / "tv.json"))
 
 
 @pytest.mark.parametrize("share", ["0", "0.9"])
