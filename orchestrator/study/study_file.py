@@ -52,6 +52,8 @@ class _StudyFile(Document):
 def read_study(path: Path) -> Study:
     """Read a study's file. The files that it names are found beside it."""
     file = read_document(path, _StudyFile)
+    if not file.model_fields_set:
+        raise InputError(f"{path}: it is empty; give algorithms, a workload or sweeps")
     markets = _markets(path, file)
     try:
         named = [algorithm_named(text, path.parent) for text in file.algorithms or ()]

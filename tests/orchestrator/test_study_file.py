@@ -9,6 +9,7 @@ from scipy.stats import ttest_rel
 
 from dpos.errors import InputError
 from orchestrator import api
+from orchestrator.study.builtin.given_markets import given_markets
 from orchestrator.study.catalog import Request, run_study
 from orchestrator.study.samples import Samples, Size
 from orchestrator.study.study_file import read_study
@@ -193,3 +194,16 @@ def test_the_output_says_which_markets_were_studied(tmp_path, head, data, words)
     assert json.loads((tmp_path / "study.json").read_bytes())["workload"].items() >= data.items()
     assert words in (tmp_path / "report.html").read_text("utf-8")
     assert words in text
+
+
+def test_an_empty_file_is_no_study(tmp_path):
+    (tmp_path / "study.toml").write_text("# nothing yet\n")
+    with pytest.raises(InputError, match="it is empty"):
+        read_study(tmp_path / "study.toml")
+
+
+def test_a_built_in_study_does_not_ignore_the_credit_of_a_given_market(tmp_path):
+    (folder := tmp_path / "alibaba").mkdir()
+    write_own(folder, "prepaid = true\nopening_balance = 50")
+    with pytest.raises(InputError, match="does not check credit"):
+        given_markets(tmp_path, timed=False)

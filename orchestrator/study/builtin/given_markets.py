@@ -30,4 +30,9 @@ def given_markets(data: Path, *, timed: bool, taken: Collection[str] = ()) -> di
         if name in markets or name in taken:
             raise InputError(f"{folder}: the study already has a market {name!r}; rename this one")
         markets[name] = read_scenario(file, folder / "tenants.csv", FITS_ANY_MARKET)
+        if markets[name].market.prepaid and not timed:
+            raise InputError(
+                f"{file}: without slots, a study does not check credit; "
+                "study a copy that is not prepaid, or use `dpos-market compare`"
+            )
     return markets
