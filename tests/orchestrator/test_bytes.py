@@ -82,7 +82,10 @@ def test_the_default_market_is_small():
     assert sizes["plain"]["tcp_payload"] <= 750 * 100
     assert sizes["plain"]["protobuf"] <= 150 * 100
     assert sizes["warm"]["connections"] == 1
-    assert len({wire["protobuf"] for wire in sizes.values()}) == 1
+    assert sizes["plain"]["protobuf"] == sizes["tls"]["protobuf"] == sizes["warm"]["protobuf"]
+    # One certificate pays for all 54 buyers, so each answer names it: a tag, a length and the name.
+    account_bytes = 54 * (2 + len("every tenant"))
+    assert sizes["warm_tls"]["protobuf"] == sizes["plain"]["protobuf"] + account_bytes
 
 
 def test_packets_are_not_reported_where_they_cannot_be_counted(tmp_path):
