@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from itertools import count
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from threading import Semaphore
 
 from dpos.errors import DposError, InputError
 from dpos.meter.packets import open_capture
@@ -155,6 +156,7 @@ class _Dispatcher:
         self._waiting: deque[TakeTurn] = deque()
         self._running: dict[Future[TenantRun], int] = {}
         self._runs: dict[int, TenantRun] = {}
+        self._began = Semaphore(0)
         self._last_place: str | None = None
         self._stopped_by: Failure | None = None
 
@@ -172,6 +174,8 @@ class _Dispatcher:
             self._market.clock.set(tenant.arrives)
             future = pool.submit(self._run_one, tenant, self._waiting.popleft(), is_first=n == 0)
             self._running[future] = n
+            # Starting the next process would hold up the order that lets this one go.
+            self._began.acquire()
         self._wait_until_at_most(0)
         return as_served([self._runs[n] for n in range(len(tenants))])
 
@@ -182,6 +186,7 @@ class _Dispatcher:
             self._waiting.append(self._hosts.start(job, tenant.value))
 
     def _run_one(self, tenant: Arrival, take_turn: TakeTurn, *, is_first: bool) -> TenantRun:
+        self._began.release()
         visit = take_turn(self._last_place)
         result = visit.report.result
         if isinstance(result, TurnTaken):

@@ -24,13 +24,11 @@ import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from decimal import Decimal
-from importlib import import_module
 from queue import SimpleQueue
 from typing import TextIO
 
 import grpc
 
-import tenant_client.model.valuation  # noqa: F401 (imported once, here, for every child)
 from dpos.errors import DposError
 from dpos.outcome import Outcome
 from orchestrator.live.jobs import (
@@ -45,10 +43,10 @@ from orchestrator.live.jobs import (
     decode_order,
     encode,
 )
+from orchestrator.live.rehearsal import rehearse
 from orchestrator.live.routing import RoutedMvno
 from orchestrator.rivals.client import RivalClient
 from tenant_client import Rental, UnreachableError, Wallet, load_tenant
-from tenant_client.model.tenant_file import build_validator
 from tenant_client.network.connection import NoAnswerError
 from tenant_client.network.grpc_network import OPTIONS, Routes
 from tenant_client.wallet import open_wallet
@@ -164,17 +162,9 @@ def run_one_job(folder: str) -> None:
     os._exit(0)
 
 
-def _warm_up() -> None:
-    """Do once, before any fork, what each child would otherwise do for itself."""
-    build_validator()
-    # gRPC imports this for its first channel. That starts nothing, so forking stays safe.
-    with suppress(ImportError):
-        import_module("grpc._channel")
-
-
-def fork_each_job() -> None:
+def fork_each_job(folder: str) -> None:
     """Run each job in a child, until standard input ends. No child outlives that."""
-    _warm_up()
+    rehearse(folder)
     gc.freeze()
     job_numbers: dict[int, int] = {}  # By the pid of each child that is running.
     gates: dict[int, int] = {}  # By job number, the pipe of each child that waits.
@@ -232,7 +222,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
     launch, launchers_folder = sys.argv[1:]
     if launch == "fork":
-        fork_each_job()
+        fork_each_job(launchers_folder)
         shutil.rmtree(launchers_folder, ignore_errors=True)
     else:
         run_one_job(launchers_folder)

@@ -145,8 +145,3 @@ def _usage(sections: Mapping[str, _Usage]) -> dict[str, Usage]:
         name: Usage(**{key: float(units) for key, units in section})
         for name, section in sections.items()
     }
-
-
-def build_validator() -> None:
-    """Build the file's validator now rather than on first use, for a process about to fork."""
-    _TenantFile.model_rebuild()
