@@ -67,6 +67,7 @@ def test_paced_with_tiers_does_as_well_as_when_told_the_best_single_cost():
 
 
 @pytest.mark.slow
+@pytest.mark.timeout(600)
 def test_the_study_tiers_keeps_guarded_within_its_bound(tmp_path):
     study = run_json("dpos-market", "study", "tiers", "--trials", 4, "--out", tmp_path, timeout=900)
     assert [len(study["tables"][name]) for name in ("welfare", "paced", "hard")] == [6, 6, 8]
