@@ -72,7 +72,8 @@ def open_market(
     if scenario.market.slot_ms and setup.mvno:
         raise InputError("a timed run sets its MVNO's clock, so it needs its own: leave out --mvno")
     with TemporaryDirectory(prefix="dpos-") as scratch:
-        host = host_to_dial(setup.where.listen, workers)
+        # The workers dial us only if the MVNO is our own.
+        host = host_to_dial(setup.where.listen, [] if setup.mvno else workers)
         files = RunFiles(scenario, setup, Path(scratch), host)
         clock = RemoteClock(files.opens_at)
         if setup.mvno:

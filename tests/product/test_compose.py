@@ -137,7 +137,7 @@ def test_a_script_runs_a_users_own_files_and_gets_an_exit_code(compose):
     del compose.settings["DPOS_SEED"]
     compose("run", "--rm", "-T", "market")
     assert compose.result() == result
-    wait_until(lambda: "<td>150</td>" in compose.board())
+    wait_until(lambda: '"capacity">150</td>' in compose.board())
 
 
 def test_with_every_overlay_secrets_stay_apart_and_both_mvnos_sell_under_tls(compose, tmp_path):

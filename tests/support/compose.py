@@ -114,7 +114,7 @@ class Project:
 
     def wait_for(self, service):
         ended = subprocess.check_output(["docker", "wait", self.containers(service)[0]["Id"]])
-        assert ended == b"0\n", self("logs").decode()[-4000:]
+        assert ended == b"0\n", self("logs", service).decode()[-4000:]
 
     def board(self):
         with (
