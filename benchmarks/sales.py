@@ -62,13 +62,15 @@ def cost_of_accounts(folder: Path) -> Iterator[Line]:
         plain = served("plain", roomy_market())
         few = served("few", with_accounts(roomy_market()))
         many = served("many", with_accounts(roomy_market()))
+        # Many short rounds, since the machine's speed drifts by more than these two differ.
+        sides = [partial(_rate, few, 20, 10), partial(_rate, plain, 20, 10)]
+        prepaid, without = in_turns(25, *sides)
         # Each round has a sale for every account, and so its share of the checkpoints.
         each = _MANY_ACCOUNTS // _CROWD + 1
-        sides = [partial(_rate, plain, each, 10), partial(_rate, few, each, 10)]
-        sides.append(partial(_rate, many, each, _MANY_ACCOUNTS))
+        sides = [partial(_rate, many, each, _MANY_ACCOUNTS), partial(_rate, few, each, 10)]
         in_turns(1, *sides)
-        without, with_few, with_many = in_turns(5, *sides)
-    yield Line(f"W = {_CROWD}, sales a second: prepaid with limits beside not", with_few, without)
+        with_many, with_few = in_turns(3, *sides)
+    yield Line(f"W = {_CROWD}, sales a second: prepaid with limits beside not", prepaid, without)
     yield Line("ms a sale: 10,000 accounts beside 10", 1000 / with_many, 1000 / with_few)
 
 
