@@ -69,7 +69,7 @@ def cost_of_accounts(folder: Path) -> Iterator[Line]:
         each = _MANY_ACCOUNTS // _CROWD + 1
         sides = [partial(_rate, many, each, _MANY_ACCOUNTS), partial(_rate, few, each, 10)]
         in_turns(1, *sides)
-        with_many, with_few = in_turns(3, *sides)
+        with_many, with_few = in_turns(5, *sides)
     yield Line(f"W = {_CROWD}, sales a second: prepaid with limits beside not", prepaid, without)
     yield Line("ms a sale: 10,000 accounts beside 10", 1000 / with_many, 1000 / with_few)
 
