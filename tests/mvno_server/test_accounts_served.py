@@ -145,7 +145,6 @@ def test_a_booking_that_is_too_long_reaches_the_log_and_the_metrics(serve):
     server = serve(terms=market(slot_seconds=3600, longest_seconds=7200))
     with Mvno(server.address) as mvno:
         assert mvno.rent(tenant(duration="3h"), Wallet()).outcome == "over_limit"
-    wait_until(lambda: server.events()[-1]["event"] == "refused")
-    logged = server.events()[-1]
+    (logged,) = wait_until(lambda: [one for one in server.events() if one["event"] == "refused"])
     assert (logged["outcome"], logged["account"]) == ("over_limit", "acme")
     assert server.metric("dpos_turns_total", outcome="over_limit") == 1
