@@ -14,7 +14,7 @@ install: .venv/dev
 test: .venv/dev
 	$(PYTEST) -m "not slow" $(ARGS)
 
-# Containers, installs, whole studies, the docs' commands, and the released commit.
+# Containers, installs, whole studies, long runs and waits, the docs' commands, and the released commit.
 test-slow: .venv/dev
 	$(PYTEST) -m slow $(ARGS)
 

@@ -80,6 +80,7 @@ def test_a_released_server_is_not_given_directives_that_it_would_never_read(
     assert "earlier release" in fails(*terms(market(capacity=200), ledger), "--json", code=1)
 
 
+@pytest.mark.slow
 def test_new_terms_come_into_force_on_a_running_server(serve, ledger, terms):
     server, wallet = serve("--window", 2, "--turn-timeout", 600, ledger=ledger), Wallet()
     wider = market(2, capacity=200, floor=3, pricing="guarded")

@@ -24,6 +24,7 @@ def in_two_days(hour=0):
     return datetime.now(UTC).replace(hour=hour, minute=0, second=0, microsecond=0) + 48 * HOUR
 
 
+@pytest.mark.slow
 def test_a_booking_starts_and_ends_on_the_real_clock(serve, ledger):
     server, wallet = serve(terms=market(slot_seconds=1), ledger=ledger), Wallet()
     with Mvno(server.address) as mvno:

@@ -84,6 +84,7 @@ def test_a_profit_that_is_only_rounding_is_shown_as_nothing(tmp_path):
     assert "; profit 0\n" in run("dpos-market", "simulate", *files, *at_cost).stdout
 
 
+@pytest.mark.slow
 def test_a_study_shows_its_intervals_and_names_only_what_ran(tmp_path):
     (tmp_path / "study.toml").write_text(
         'algorithms = ["dpos", "at-cost", "optimum"]\ntrials = 5\nslow_trials = 0\n'

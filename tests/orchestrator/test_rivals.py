@@ -61,6 +61,7 @@ def scarce(tmp_path):
     return file, tmp_path / "tenants"
 
 
+@pytest.mark.slow
 def test_each_rival_reaches_the_allocation_of_its_offline_twin(scarce):
     protocols = run_json("dpos-market", "sizes", *scarce, "--rivals", "--order", "listed")[
         "protocols"
@@ -139,6 +140,7 @@ def test_what_is_disclosed_gives_the_tenants_own_value_and_demand(tmp_path_facto
     )
 
 
+@pytest.mark.slow
 def test_a_round_trip_delays_each_answer_and_changes_no_outcome(tmp_path):
     live = ("dpos-market", "run", *files_of(WORKED), "--out", tmp_path, "--no-optimum")
     near, far = run_json(*live), run_json(*live, "--round-trip", 80)

@@ -85,6 +85,7 @@ def test_live_and_simulated_agree_tenant_by_tenant(tmp_path, pricing):
 
 
 @pytest.mark.parametrize(("window", "launch"), [(1, "fork"), (8, "fork"), (2, "spawn")])
+@pytest.mark.slow
 def test_tenants_at_once_are_listed_as_served_each_with_its_own_bytes(
     serve, tmp_path, window, launch
 ):
@@ -121,6 +122,7 @@ def test_a_simulated_window_quotes_each_tenant_from_that_many_turns_back():
     assert alone[3] > alone[2] > alone[0]
 
 
+@pytest.mark.slow
 def test_one_seed_gives_one_result(tmp_path):
     def result(seed):
         out = tmp_path / str(len(list(tmp_path.iterdir())))

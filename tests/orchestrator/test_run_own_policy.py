@@ -40,6 +40,7 @@ def buggy(folder, prices="pass", learn="pass"):
     [(QUADRATIC, EXAMPLES), (f"{LEARNER}:rate=0.3", EXAMPLES), (QUADRATIC, TIMED)],
     ids=["quadratic", "learner", "timed"],
 )
+@pytest.mark.slow
 def test_a_run_equals_its_simulation_has_bytes_and_passes_its_audit(tmp_path, policy, folder):
     arguments = (*files_of(folder), "--pricing", policy, "--no-optimum")
     live = run_json("dpos-market", "run", *arguments, "--out", tmp_path)

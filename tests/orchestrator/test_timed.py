@@ -50,6 +50,7 @@ def test_the_figures_of_the_traces(name, admitted, welfare, bound):
     assert relax(*offline(read_scenario(*files)))[0] == pytest.approx(bound, abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_month_under_paced_runs_live_as_it_is_simulated(tmp_path):
     run("dpos-market", "generate", "--out", tmp_path, "--timed", "large", "--seed", 2)
     terms, table = files_of(tmp_path)
@@ -136,6 +137,7 @@ def test_a_period_that_cannot_be_booked_is_refused_with_its_line(tmp_path, row, 
         read_scenario(TIMED / "market.toml", table)
 
 
+@pytest.mark.slow
 def test_a_study_file_sweeps_a_timed_workload(tmp_path):
     (file := tmp_path / "study.toml").write_text(
         'algorithms = ["paced", "at-cost", "fixed"]\ntrials = 2\n[timed]\nslots = 80\nsize = 0.05\n'

@@ -67,11 +67,13 @@ class Stalled(MarketServiceServicer):
         yield from [self.GetPrices(None, context)] * 0
 
 
+@pytest.mark.slow
 def test_a_server_with_default_settings_keeps_a_waiting_tenant(stand_in):
     with Mvno(stand_in(Slow()), retry_for=0) as mvno:
         assert mvno.rent(tenant(), Wallet()).outcome == "declined"
 
 
+@pytest.mark.slow
 def test_a_stalled_server_is_given_up_on(stand_in):
     with Mvno(stand_in(Stalled()), retry_for=0) as mvno:
         for call in (mvno.prices, lambda: mvno.rent(tenant(), Wallet())):
@@ -79,6 +81,7 @@ def test_a_stalled_server_is_given_up_on(stand_in):
                 call()
 
 
+@pytest.mark.slow
 def test_a_long_queue_is_waited_for(serve):
     server = serve("--turn-timeout", 7)
     silent = Turn(server.address)
